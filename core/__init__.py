@@ -1,0 +1,1 @@
+"""The methods: arrays in, arrays out, in metres. Nothing here reads or writes a file."""

@@ -1,0 +1,31 @@
+"""METHOD 0: local maxima of a smoothed, pit-free CHM, and a marker watershed."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from .crowns import crown_reach, grow_crowns
+from .holes import fill_holes
+from .maxima import find_tops
+from .method import Method
+from .scene import Scene
+from .settings.canopy import CrownSettings, HoleSettings, MaximaSettings, SmoothSettings
+from .smoothing import smooth
+from .trees import Crowns
+
+
+@dataclass(frozen=True)
+class MaximaMethod(Method):
+    holes: HoleSettings = HoleSettings()
+    smoothing: SmoothSettings = SmoothSettings()
+    maxima: MaximaSettings = MaximaSettings()
+    crowns: CrownSettings = CrownSettings()
+
+    @property
+    def reach(self) -> float:
+        return crown_reach(self.crowns)
+
+    def detect(self, scene: Scene) -> Crowns:
+        chm = fill_holes(scene.chm, self.holes.depth)
+        surface = smooth(chm, self.smoothing)
+        return grow_crowns(surface, find_tops(surface, self.maxima, chm, scene.dtm), self.crowns)

@@ -1,0 +1,1 @@
+"""METHOD 1: liberal candidate tops, judged by small learned networks."""

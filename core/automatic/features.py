@@ -1,0 +1,131 @@
+"""What the networks see of a candidate. Every array has one column a candidate.
+
+Only geometry is used, and counts are divided by the local density: intensity and return numbers
+would tell sensors apart rather than trees.
+"""
+
+from __future__ import annotations
+
+import numpy as np
+
+from .voxels import CELL, Candidates, Voxels, slice_position
+
+#: The canopy surface is sampled at these distances, in metres, along rays that start east and turn north.
+RADII = np.array([0.5, 1, 1.5, 2, 2.5, 3, 4, 5, 6.5, 8], np.float32)
+_RAYS = 16
+_ANGLES = np.arange(_RAYS) * 2 * np.pi / _RAYS
+_RAY_ROWS = -np.rint(np.sin(_ANGLES)[:, None] * RADII / CELL).astype(np.intp)
+_RAY_COLS = np.rint(np.cos(_ANGLES)[:, None] * RADII / CELL).astype(np.intp)
+
+# Voxels are counted in rings with these outer radii, in metres, and in eight layers. The layers
+# cut a window of 16 slices, whose twelfth holds the candidate.
+_RINGS = (0.75, 1.3, 1.8, 2.5, 3.3)
+_LAYERS = (0, 4, 7, 9, 10, 11, 12, 14)
+_BELOW = 11
+_DOWN, _ACROSS = np.mgrid[-6:7, -6:7].reshape(2, -1)
+_RING = np.searchsorted(_RINGS, np.hypot(_DOWN, _ACROSS) * CELL)
+_QUARTER = np.floor(np.arctan2(_DOWN, _ACROSS) / (np.pi / 2) + 1e-6).astype(int) % 4
+_RING_CELLS = np.bincount(_RING)[: len(_RINGS)].astype(np.float32)
+# The eight layer counts of every window, a byte each, so that one addition sums them all.
+_WINDOW_BITS = np.unpackbits(np.arange(1 << 16, dtype="<u2").view(np.uint8), bitorder="little").reshape(-1, 16)
+_LAYER_COUNTS = np.add.reduceat(_WINDOW_BITS, _LAYERS, axis=1, dtype=np.uint8).view(np.uint64).ravel()
+
+
+def describe(voxels: Voxels, tops: Candidates) -> tuple[np.ndarray, np.ndarray]:
+    """Return the features that do not depend on direction, and the rays: (ray, radius, candidate)."""
+    height = tops.height
+    samples = (_RAY_ROWS * voxels.frame.cols + _RAY_COLS)[:, :, None] + tops.cell
+    level = voxels.surface.ravel().take(samples)
+    rays = _squashed(level - height, height)
+    known = ~np.isnan(voxels.top.ravel().take(samples[:, 3::2]))
+    filled = voxels.filled.ravel().take(samples[:, 3:]).sum(axis=(0, 1), dtype=np.float32)
+    density = (filled + 1) / (known.sum(axis=(0, 1), dtype=np.float32) * np.float32(1.75) + 1)
+    own = [
+        np.log(height),
+        np.minimum(height, 50) / 20,
+        np.log(density),
+        slice_position(height) % 1,
+        _squashed(voxels.top.ravel().take(tops.cell) - height, height),
+        _squashed(voxels.surface.ravel().take(tops.cell) - height, height),
+        known[:, 0].mean(axis=0, dtype=np.float32),
+    ]
+    parts = [own, _surface_features(rays, level, height), _near_features(voxels, tops)]
+    return np.vstack([*parts, _voxel_features(voxels, tops, density)]), rays
+
+
+def side_features(features: np.ndarray, rays: np.ndarray) -> np.ndarray:
+    """Return the view to the east, north, west and south, as (feature, side and candidate)."""
+    lowest, common = _running(np.minimum, rays), np.vstack([features[:3], rays.mean(axis=0)])
+    sides = []
+    for ahead in range(0, _RAYS, _RAYS // 4):
+        pairs = [(rays[ahead - turn] + rays[(ahead + turn) % _RAYS]) / 2 for turn in (0, 1, 2, 4, 7)]
+        valley = (lowest[ahead - 1] + lowest[ahead] + lowest[ahead + 1]) / 3
+        sides.append(np.vstack([common, *pairs, valley]))
+    return np.hstack(sides)
+
+
+def _squashed(rise: np.ndarray, height: np.ndarray) -> np.ndarray:
+    """Bring height differences within -1 to 1, on a scale that grows with the tree."""
+    return rise / (np.abs(rise) + (1 + np.float32(0.1) * height))
+
+
+def _running(combine: np.ufunc, rays: np.ndarray) -> np.ndarray:
+    result = rays.copy()
+    for step in range(1, len(RADII)):
+        combine(result[:, step - 1], result[:, step], out=result[:, step])
+    return result
+
+
+def _surface_features(rays: np.ndarray, level: np.ndarray, height: np.ndarray) -> np.ndarray:
+    """Describe the fall, the roundness and the valleys of the canopy around each candidate."""
+    lowest, half = _running(np.minimum, rays), _RAYS // 2
+    mean, some = rays.mean(axis=0), np.s_[:, 1::2]
+    # The best way to higher ground crosses this saddle: the candidate's prominence within each radius.
+    saddle = np.where(_running(np.maximum, rays) > 0, lowest, np.float32(-1))[some].max(axis=0)
+    return np.vstack(
+        [
+            mean,
+            rays.max(axis=0),
+            rays[some].min(axis=0),
+            np.abs(rays[:half] - rays[half:]).mean(axis=0),
+            np.abs(rays[some] - np.roll(rays[some], 1, axis=0)).mean(axis=0),
+            (rays[some] > 0).mean(axis=0, dtype=np.float32),
+            (rays - lowest)[:, 3::2].mean(axis=0),
+            lowest[some].max(axis=0),
+            saddle,
+            (level[some] < height / 3).mean(axis=0, dtype=np.float32),
+        ]
+    )
+
+
+def _near_features(voxels: Voxels, tops: Candidates) -> np.ndarray:
+    """Describe the sharpness and the porosity of the top, from the surface that keeps its pits."""
+    rows = []
+    for ring in range(3):
+        cells = (_DOWN * voxels.frame.cols + _ACROSS)[_RING == ring, None] + tops.cell
+        rise = _squashed(np.fmax(voxels.top.ravel().take(cells), 0) - tops.height, tops.height)
+        rows += [rise.mean(axis=0), rise.max(axis=0), rise.std(axis=0)]
+    return np.array(rows)
+
+
+def _voxel_features(voxels: Voxels, tops: Candidates, density: np.ndarray) -> np.ndarray:
+    """Count the filled voxels by ring and layer, and measure how lopsided they lie."""
+    first = slice_position(tops.height).astype(np.intp) - _BELOW
+    up, down = np.maximum(-first, 0).astype(np.uint64), np.maximum(first, 0).astype(np.uint64)
+    packed = np.zeros((len(_RINGS), 4, len(tops)), np.uint64)
+    whole = np.zeros((len(_RINGS), len(tops)), np.float32)
+    for ring, quarter, step in zip(_RING, _QUARTER, _DOWN * voxels.frame.cols + _ACROSS):
+        if ring < len(_RINGS):
+            cells = tops.cell + step
+            window = (voxels.columns.ravel().take(cells) >> down << up).astype(np.uint16)
+            packed[ring, quarter] += _LAYER_COUNTS.take(window)
+            whole[ring] += voxels.filled.ravel().take(cells)
+    counts = packed.view(np.uint8).reshape(len(_RINGS), 4, len(tops), 8).transpose(0, 1, 3, 2)
+    counts = counts.astype(np.float32, order="C")
+    expected = _RING_CELLS[:, None] * density
+    rows = [np.sqrt(counts.sum(axis=1) / expected[:, None]).reshape(-1, len(tops)), np.sqrt(whole / expected)]
+    for rings in (counts[:3].sum(axis=0), counts[3:].sum(axis=0)):
+        bands = np.stack([rings[:, a:b].sum(axis=1) for a, b in ((0, 2), (2, 4), (4, 6), (6, 8))], axis=1)
+        total = bands.sum(axis=0) + 2
+        rows += [np.hypot(bands[0] - bands[2], bands[1] - bands[3]) / total, bands.min(axis=0) / total]
+    return np.vstack(rows)

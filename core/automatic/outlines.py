@@ -1,0 +1,65 @@
+"""Crown outlines from the tops and the four sides that the network expects."""
+
+from __future__ import annotations
+
+import numpy as np
+
+from ..crowns import fill_cavities, keep_connected
+from ..points import batches, cell_maximum
+from .voxels import CELL, MARGIN, Candidates, Voxels
+
+Q = dict(grow=1.15, floor=0.35, above=1.0, power=2.5, size=0.0, low=0.0)
+_LONGEST_SIDE = (MARGIN - 1) * CELL
+
+
+def canopy_outlines(voxels: Voxels, tops: Candidates, sides: np.ndarray) -> np.ndarray:
+    """Label the canopy surface: a cell goes to the crown that it lies deepest in. Tops are in distinct cells."""
+    return _outlines(voxels, tops, sides * Q["grow"], seen=True)
+
+
+def understorey_outlines(voxels: Voxels, tops: Candidates) -> np.ndarray:
+    """Label discs of the usual width for the height, which share the ground where they meet."""
+    return _outlines(voxels, tops, np.tile(0.7 + 0.09 * tops.height[:, None], 4), seen=False)
+
+
+def _outlines(voxels: Voxels, tops: Candidates, sides: np.ndarray, seen: bool) -> np.ndarray:
+    frame, covered = voxels.frame, ~np.isnan(voxels.top)
+    # The claim and the tree share one number, so that the largest tells both; a tie goes to the south.
+    best = np.zeros(covered.size)
+    for rows in batches(len(tops), 1024):
+        tree, cell, out = _ovals(tops.cell[rows], np.clip(sides[rows], CELL, _LONGEST_SIDE) / CELL, frame.cols)
+        tree += rows.start
+        usable = covered.ravel().take(cell)
+        if seen:
+            level, height = voxels.surface.ravel().take(cell), tops.height.take(tree)
+            usable &= level >= Q["floor"] * height
+            out += Q["above"] * np.minimum(np.maximum(level - height, 0) / (1 + 0.1 * height), 2)
+            out += Q["low"] * np.maximum(1 - level / height, 0)
+        claim = np.rint((8 - out[usable].astype(float)) * 1000) * 2.0**32 + tree[usable] + 1
+        first = cell.min()
+        part = cell_maximum(cell[usable] - first, claim, cell.max() - first + 1)
+        np.maximum(best[first : first + len(part)], part, out=best[first : first + len(part)])
+    labels = (best.astype(np.int64) & 0xFFFFFFFF).astype(np.int32).reshape(frame.shape)
+    row, col = np.divmod(tops.cell, frame.cols)
+    labels[row, col] = np.arange(1, len(tops) + 1)
+    labels = keep_connected(labels, row, col)
+    return fill_cavities(labels, covered) if seen else labels
+
+
+def _ovals(centres: np.ndarray, sides: np.ndarray, cols: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return tree, cell and distance, 1 at the rim, for the ovals within sides that are given in cells."""
+    east, north, west, south = sides.astype(np.float32).T
+    left, up = west.astype(np.intp), north.astype(np.intp)
+    width = left + east.astype(np.intp) + 1
+    count = width * (up + south.astype(np.intp) + 1)
+
+    def each(column: np.ndarray) -> np.ndarray:
+        return np.repeat(column, count)
+
+    down, across = np.divmod(np.arange(count.sum()) - each(np.cumsum(count) - count), each(width))
+    down, across = down - each(up), across - each(left)
+    u = (across.astype(np.float32) - each((east - west) / 2)) / each((east + west) / 2)
+    v = (down.astype(np.float32) - each((south - north) / 2)) / each((south + north) / 2)
+    out = np.sqrt(u * u + v * v)
+    inside = np.flatnonzero((out <= 1) | ((down == 0) & (across == 0)))
+    return each(np.arange(len(count)))[inside], (each(centres) + down * cols + across)[inside], out[inside]

@@ -1,0 +1,1 @@
+"""Rebuilds the weights of METHOD 1: `python -m lidartrees.training`. Not shipped."""

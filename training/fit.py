@@ -1,0 +1,156 @@
+"""From examples to the three networks."""
+
+from __future__ import annotations
+
+from collections.abc import Collection
+
+import numpy as np
+
+from lidartrees.core.automatic.features import side_features
+from lidartrees.core.automatic.model import CONIFER, CROWN, DBH, STEM, Model, Network, usual_dbh
+from lidartrees.core.automatic.rivals import Shortlist, passes_screen, rival_features
+from lidartrees.core.points import batches
+
+from .examples import Examples
+from .learner import Learner
+from .stands import SIMULATED
+
+SEED = 1
+P = dict(
+    sim=0.4,
+    neonstem=0.15,
+    s1=4000,
+    s2=3000,
+    se=3000,
+    w1=(96, 48),
+    w2=(64, 32),
+    d1=0.1,
+    d2=0.2,
+    de=0.1,
+    n1=0.15,
+    n2=0.25,
+    simsp=0.3,
+    neonsp=0.5,
+    iou=0.35,
+)
+
+
+def fit_model(examples: Examples, seed: int, left_out: Collection[str] = ()) -> Model:
+    """Train on all groups but those `left_out`."""
+    random = np.random.default_rng(seed)
+    trust = np.where(examples.source == SIMULATED, P["sim"], 1) * ~np.isin(examples.group, list(left_out))
+    screen, rating = _fit_screen(examples, trust, random)
+    extent = _fit_extent(examples, trust, rating, random)
+    rows = np.flatnonzero(passes_screen(rating) & (trust > 0))
+    sides = np.vstack(
+        [np.exp(extent(_side_inputs(examples, rows[part]))).reshape(4, -1).T for part in batches(len(rows))]
+    )
+    x, y, height = examples.place[rows].T
+    tops = Shortlist(x, y, height.astype(np.float32), rating[rows], sides)
+    inputs = np.hstack([examples.features[rows], rival_features(tops)])
+    targets, weights = _judge_lessons(examples, trust, rows, tops)
+    judge = Learner(inputs, (*P["w2"], 4), 3, P["s2"], random, P["d2"], P["n2"]).learn(targets[rows], weights[rows])
+    return Model(screen, extent, judge)
+
+
+def _apply(network: Network, inputs: np.ndarray) -> np.ndarray:
+    return np.vstack([network(inputs[rows]) for rows in batches(len(inputs), 4096)])
+
+
+def _ends(links: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    return links[:, 0].astype(np.intp), links[:, 1].astype(np.intp)
+
+
+def _shares(links: np.ndarray, logit: np.ndarray) -> np.ndarray:
+    """Split each known tree among its links, by fit and present rating, with at most one tree a candidate."""
+    top, tree = _ends(links)
+    share = np.exp(np.minimum(logit[top], 3) - links[:, 2])
+    unseen = np.full(tree.max() + 1, 0.002)
+    for _ in range(4):
+        total = np.bincount(tree, share) + unseen
+        share, unseen = share / total[tree], unseen / total
+        share /= np.maximum(np.bincount(top, share), 1)[top]
+    return share
+
+
+def _lessons(
+    examples: Examples, trust: np.ndarray, of_stems: np.ndarray, in_boxes: np.ndarray, of_boxes: np.ndarray
+) -> tuple[np.ndarray, np.ndarray]:
+    """Return targets and weights, given each link's share of its stem, its box, and its box's outline."""
+    count, boxes_only = len(trust), examples.source == "neon"
+    (top, stem), (box_top, box) = _ends(examples.stem_links), _ends(examples.box_links)
+    targets, weights = np.zeros((2, count, 4), np.float32)
+    targets[:, STEM] = np.where(boxes_only, np.bincount(box_top, in_boxes, count), np.bincount(top, of_stems, count))
+    weights[:, STEM] = examples.counted + P["neonstem"] * (boxes_only & examples.exposed)
+    targets[:, CROWN], weights[:, CROWN] = np.bincount(box_top, of_boxes, count), examples.has_boxes
+    stems = examples.stems[stem]
+    species = np.append(stems[:, 3], examples.boxes[box, 4])
+    for output, rows, share, value in (
+        (CONIFER, np.append(top, box_top), np.append(of_stems, P["neonsp"] * in_boxes), species),
+        (DBH, top, of_stems * stems[:, 4] / 25, np.log(stems[:, 4] / usual_dbh(examples.place[top, 2]))),
+    ):
+        rows, share, value = (column[np.isfinite(value)] for column in (rows, share, value))
+        weights[:, output] = np.bincount(rows, share, count)
+        targets[:, output] = np.bincount(rows, share * value, count) / (weights[:, output] + 1e-9)
+    weights[:, CONIFER] *= np.where(examples.source == SIMULATED, P["simsp"], 1) * (1.25 - 0.45 * targets[:, CONIFER])
+    return targets, weights * trust[:, None]
+
+
+def _fit_screen(examples: Examples, trust: np.ndarray, random: np.random.Generator) -> tuple[Network, np.ndarray]:
+    """Alternate between learning, and deciding which candidate each known tree is (expectation maximisation)."""
+    learner = Learner(examples.features, (*P["w1"], 4), 3, P["s1"], random, P["d1"], P["n1"])
+    rating = np.full((len(trust), 4), -2.0)
+    for share in (0.2, 0.3, 0.5):
+        of_stems, of_boxes = (
+            _shares(examples.stem_links, rating[:, STEM]),
+            _shares(examples.box_links, rating[:, CROWN]),
+        )
+        network = learner.learn(*_lessons(examples, trust, of_stems, of_boxes, of_boxes), share)
+        rating = _apply(network, examples.features)
+    return network, rating
+
+
+def _side_inputs(examples: Examples, rows: np.ndarray) -> np.ndarray:
+    return side_features(examples.features[rows].T, examples.rays[rows].transpose(1, 2, 0).astype(np.float32, "C")).T
+
+
+def _fit_extent(examples: Examples, trust: np.ndarray, rating: np.ndarray, random: np.random.Generator) -> Network:
+    top, box = _ends(examples.box_links)
+    weight = np.sqrt(_shares(examples.box_links, rating[:, CROWN])) * trust[top]
+    top, box, weight = (column[weight > 0.1] for column in (top, box, weight))
+    (x, y, _), (west, south, east, north, _) = examples.place[top].T, examples.boxes[box].T
+    sides = np.maximum(np.concatenate([east - x, north - y, x - west, y - south]), 0.4)
+    learner = Learner(np.ascontiguousarray(_side_inputs(examples, top)), (48, 24, 1), 0, P["se"], random, P["de"], 0.1)
+    return learner.learn(np.log(sides)[:, None], np.tile(weight, 4)[:, None])
+
+
+def _first_come(links: np.ndarray, rank: np.ndarray, misfit: np.ndarray) -> np.ndarray:
+    """Let the candidates choose in turn the free tree that fits best, and mark those links."""
+    top, tree = _ends(links)
+    usable = np.flatnonzero(np.isfinite(rank[top] + misfit))
+    usable = usable[np.lexsort((misfit[usable], rank[top[usable]]))]
+    chosen, taken, last = np.zeros(len(links)), set(), -1
+    for link, candidate, known in zip(usable.tolist(), top[usable].tolist(), tree[usable].tolist()):
+        if candidate != last and known not in taken:
+            chosen[link], last = 1, candidate
+            taken.add(known)
+    return chosen
+
+
+def _judge_lessons(
+    examples: Examples, trust: np.ndarray, rows: np.ndarray, tops: Shortlist
+) -> tuple[np.ndarray, np.ndarray]:
+    """A candidate is right if it finds a tree that no more promising candidate has found."""
+    rank, drawn = np.full(len(trust), np.inf), np.zeros((len(trust), 4))
+    rank[rows[tops.order]], drawn[rows] = np.arange(len(rows)), tops.boxes.T
+    top, box = _ends(examples.box_links)
+    a, b = drawn[top], examples.boxes[box, :4]
+    shared = (np.minimum(a[:, 2:], b[:, 2:]) - np.maximum(a[:, :2], b[:, :2])).clip(0).prod(axis=1)
+    overlap = shared / ((a[:, 2:] - a[:, :2]).prod(axis=1) + (b[:, 2:] - b[:, :2]).prod(axis=1) - shared)
+    return _lessons(
+        examples,
+        trust,
+        _first_come(examples.stem_links, rank, examples.stem_links[:, 2]),
+        _first_come(examples.box_links, rank, examples.box_links[:, 2]),
+        _first_come(examples.box_links, rank, np.where(overlap > P["iou"], -overlap, np.inf)),
+    )

@@ -12,17 +12,21 @@ _switch: ContextVar[Callable[[], bool] | None] = ContextVar("switch", default=No
 
 
 @contextmanager
-def cancellable(is_cancelled: Callable[[], bool]) -> Iterator[None]:
-    """Make `checkpoint` ask `is_cancelled` in this thread."""
-    token = _switch.set(is_cancelled)
+def cancellable(switch: Callable[[], bool]) -> Iterator[None]:
+    """Make `checkpoint` ask `switch` in this thread."""
+    token = _switch.set(switch)
     try:
         yield
     finally:
         _switch.reset(token)
 
 
+def is_cancelled() -> bool:
+    switch = _switch.get()
+    return switch is not None and switch()
+
+
 def checkpoint() -> None:
     """Raise `Cancelled` if the run was stopped. Call it at least once a second."""
-    is_cancelled = _switch.get()
-    if is_cancelled is not None and is_cancelled():
+    if is_cancelled():
         raise Cancelled

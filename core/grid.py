@@ -32,7 +32,7 @@ class Box(NamedTuple):
         west, south, east, north = (side - _NUDGE for side in self)
         return (x >= west) & (x < east) & (y >= south) & (y < north)
 
-    def touches(self, boxes: np.ndarray) -> np.ndarray:
+    def touches(self, boxes: np.ndarray | list[Box]) -> np.ndarray:
         """Tell which rows of an (n, 4) array of boxes meet this one."""
         west, south, east, north = np.asarray(boxes, dtype=float).reshape(-1, 4).T
         return (west <= self.east) & (east >= self.west) & (south <= self.north) & (north >= self.south)

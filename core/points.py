@@ -41,6 +41,11 @@ class Points:
         x, y = np.round(np.asarray(x, dtype=float), 3), np.round(np.asarray(y, dtype=float), 3)
         return cls(x, y, np.asarray(z, dtype=np.float32), classes, np.ones(len(x), dtype=bool))
 
+    @classmethod
+    def joined(cls, parts: list[Points]) -> Points:
+        columns = zip(*((part.x, part.y, part.z, part.classes, part.first) for part in parts))
+        return cls(*map(np.concatenate, columns)) if parts else cls.of(*np.zeros((3, 0)))
+
     def __len__(self) -> int:
         return len(self.x)
 

@@ -8,6 +8,17 @@ import numpy as np
 
 from .grid import Grid
 
+#: The fields of every layer of tops, and of every layer of trees with crowns, with their types.
+TOP_FIELDS = {"tree_id": "int32", "height": "float", "elevation": "float", "edge": "int32"}
+CROWN_FIELDS = {
+    "tree_id": "int32",
+    "height": "float",
+    "elevation": "float",
+    "crown_area": "float",
+    "crown_diam": "float",
+    "edge": "int32",
+}
+
 
 @dataclass(frozen=True)
 class Trees:
@@ -42,6 +53,10 @@ class Trees:
     @classmethod
     def joined(cls, parts: list[Trees]) -> Trees:
         return cls({name: np.concatenate([part[name] for part in parts]) for name in parts[0].columns})
+
+    def position_order(self) -> np.ndarray:
+        """Return the order in which trees are numbered: north to south, then west to east."""
+        return np.lexsort((-self["height"], self.x, -self.y) if "height" in self else (self.x, -self.y))
 
 
 @dataclass(frozen=True)

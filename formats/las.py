@@ -40,6 +40,7 @@ class LasFile:
     reference: Reference
     left_out: tuple[int, ...]
     copc: bool
+    crs_given: bool
 
     @classmethod
     def open(
@@ -55,7 +56,7 @@ class LasFile:
         if left_out is None:
             left_out = LEFT_OUT + (LEFT_OUT_SINCE_1_4 if header.version.minor >= 4 else ())
         copc = any(record.user_id == "copc" for record in header.vlrs)
-        return cls(path, header.point_count, box, reference, left_out, copc)
+        return cls(path, header.point_count, box, reference, left_out, copc, bool(crs or z_unit))
 
     def records(self, every_field: bool = False, within: Box | None = None, parallel: bool = True) -> Iterator[Any]:
         """Yield laspy point records. `within` lets a COPC file leave out what lies elsewhere."""
@@ -103,14 +104,16 @@ class LasFile:
             classes[withheld] = NOISE
         return classes
 
+    def chunks(self, within: Box | None = None) -> Iterator[Points]:
+        for record in self.records(within=within):
+            if len(record):
+                x, y = self.millimetres(record)
+                classes = self.classes(record, Counter())
+                yield Points(x / 1000, y / 1000, self.elevations(record), classes, first_returns(record))
+
     def read(self) -> Points:
         """Read the whole file into memory."""
-        parts = []
-        for record in self.records():
-            x, y = self.millimetres(record)
-            classes = self.classes(record, Counter())
-            parts.append((x / 1000, y / 1000, self.elevations(record), classes, first_returns(record)))
-        return Points(*map(np.concatenate, zip(*parts))) if parts else Points.of(*np.zeros((3, 0)))
+        return Points.joined(list(self.chunks()))
 
     def _copc_records(self, within: Box) -> Iterator[Any]:
         laspy, unit = require("laspy"), self.reference.xy_unit

@@ -25,7 +25,7 @@ def las_reference(header: Any, source: str, crs: str = "", z_unit: float | None 
     }
     keys = _short_keys(records.get(_KEYS, b""))
     wkt = records.get(_WKT, b"").decode("utf-8", "replace").strip("\0 \n")
-    if parse_crs(wkt) is None or (keys and not header.global_encoding.wkt):
+    if parse_crs(wkt) is None or (_PROJECTED_CRS in keys and not header.global_encoding.wkt):
         wkt = _wkt_of_keys(records, keys) or wkt
     system = parse_crs(wkt)
     own_z = _vertical_unit(keys)
@@ -42,6 +42,25 @@ def las_reference(header: Any, source: str, crs: str = "", z_unit: float | None 
         xy_unit = _UNITS.get(keys.get(_LINEAR_UNIT, 0), 1.0)
         return Reference("", xy_unit, z_unit or own_z or xy_unit)
     return Reference.of(wkt, source, z_unit or own_z)
+
+
+def crs_records(reference: Reference, as_keys: bool) -> dict[int, bytes]:
+    """Return the projection records of a header by id. Before LAS 1.4 a CRS must be GeoTIFF keys."""
+    system, keys = reference.system, {}
+    code = None if system is None else system.GetAuthorityCode(None)
+    if as_keys and code and system is not None and system.GetAuthorityName(None) == "EPSG":
+        keys = {_MODEL_TYPE: 1, _PROJECTED_CRS: int(code)}
+    records = {_WKT: reference.wkt.encode() + b"\0"} if reference.wkt and not keys else {}
+    if reference.z_unit != reference.xy_unit or (reference.xy_unit != 1 and not reference.wkt):
+        codes = [min(_UNITS, key=lambda key: abs(_UNITS[key] - unit)) for unit in (reference.xy_unit, reference.z_unit)]
+        keys.update(zip((_LINEAR_UNIT, _VERTICAL_UNIT), codes))
+    if keys:
+        records[_KEYS] = _directory([(key, 0, 1, value) for key, value in keys.items()])
+    return records
+
+
+def _directory(entries: list[tuple[int, ...]]) -> bytes:
+    return b"".join(struct.pack("<4H", *entry) for entry in [(1, 1, 0, len(entries)), *sorted(entries)])
 
 
 def _entries(directory: bytes) -> list[tuple[int, ...]]:
@@ -68,13 +87,12 @@ def _wkt_of_keys(records: dict[int, bytes], keys: dict[int, int]) -> str:
         return ""
     if _PROJECTED_CRS in keys:
         entries = [(_MODEL_TYPE, 0, 1, 1), *(entry for entry in entries if entry[0] != _MODEL_TYPE)]
-    directory = b"".join(struct.pack("<4H", *entry) for entry in [(1, 1, 0, len(entries)), *sorted(entries)])
     # Width, height, bits, photometric, strip offset and strip size, then the tags that hold arrays.
     tags = [(256, 3, 1, 1), (257, 3, 1, 1), (258, 3, 1, 8), (262, 3, 1, 1), (273, 4, 1, 8), (279, 4, 1, 1)]
     text = records.get(_TEXT, b"").rstrip(b"\0").replace(b"\0", b"|")
     body = bytes(8)
     for tag, kind, size, data in (
-        (_KEYS, 3, 2, directory),
+        (_KEYS, 3, 2, _directory(entries)),
         (_DOUBLES, 12, 8, records.get(_DOUBLES, b"")),
         (_TEXT, 2, 1, text.ljust(8, b"\0") + b"\0" if text else b""),
     ):

@@ -56,3 +56,8 @@ class CrownSettings(Settings):
     max_radius: float = setting(10.0, "Largest crown radius (m)", 0.5, 50)
     radius_base: float = setting(3.0, "Crown radius allowed at zero height (m)", 0, 50, advanced=True)
     radius_slope: float = setting(0.6, "Added crown radius per metre of height (m)", 0, 5, advanced=True)
+
+
+@dataclass(frozen=True)
+class LabelSettings(Settings):
+    min_height: float = setting(1.0, "Lowest point to label (m)", 0, TALLEST_TREE)

@@ -1,0 +1,50 @@
+"""Every name that differs between QGIS 3.22 and 4."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis import core
+from qgis.core import Qgis
+from qgis.PyQt.QtCore import QCoreApplication
+
+
+def _enum(name: str, member: str, old_owner: Any, old_member: str) -> Any:
+    """Return the scoped `Qgis.<name>.<member>`, or what stood for it in earlier versions."""
+    return getattr(getattr(Qgis, name), member) if hasattr(Qgis, name) else getattr(old_owner, old_member)
+
+
+def _source(member: str) -> Any:
+    return _enum("ProcessingSourceType", member, core.QgsProcessing, f"Type{member}")
+
+
+POINT, POLYGON, ANY_GEOMETRY, TABLE = map(_source, ("VectorPoint", "VectorPolygon", "VectorAnyGeometry", "Vector"))
+INTEGER, DOUBLE = (
+    _enum("ProcessingNumberParameterType", member, core.QgsProcessingParameterNumber, member)
+    for member in ("Integer", "Double")
+)
+FILE, FOLDER = (
+    _enum("ProcessingFileParameterBehavior", member, core.QgsProcessingParameterFile, member)
+    for member in ("File", "Folder")
+)
+ADVANCED = _enum("ProcessingParameterFlag", "Advanced", core.QgsProcessingParameterDefinition, "FlagAdvanced")
+OPTIONAL = _enum("ProcessingParameterFlag", "Optional", core.QgsProcessingParameterDefinition, "FlagOptional")
+SKIP_VALIDITY_CHECKS = _enum(
+    "ProcessingFeatureSourceFlag",
+    "SkipGeometryValidityChecks",
+    core.QgsProcessingFeatureSource,
+    "FlagSkipGeometryValidityChecks",
+)
+WKT2 = _enum("CrsWktVariant", "Preferred", core.QgsCoordinateReferenceSystem, "WKT_PREFERRED")
+POINT_GEOMETRY, POLYGON_GEOMETRY = (
+    _enum("GeometryType", member, core.QgsWkbTypes, f"{member}Geometry") for member in ("Point", "Polygon")
+)
+
+
+def tr(text: str) -> str:
+    return str(QCoreApplication.translate("LidarTrees", text))
+
+
+def is_null(value: Any) -> bool:
+    """Tell whether an attribute is NULL: None in QGIS 4, an empty QVariant before."""
+    return value is None or (type(value).__name__ == "QVariant" and value.isNull())

@@ -1,0 +1,77 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ...core.settings.canopy import TALLEST_TREE, CanopySettings
+from ...core.settings.methods import AUTOMATIC, METHODS
+from .. import compat, styles
+from .. import parameters as p
+from ..base import LASPY, SKIMAGE, Algorithm
+
+if TYPE_CHECKING:
+    from ..call import Call
+
+
+class DetectTrees(Algorithm):
+    """Turns a point cloud of any size into trees and their crowns, in one step.
+
+    It drops noise, finds the terrain, and sees by itself whether the points are normalised or
+    lack a ground class. Trees do not depend on how the survey is cut into files.
+
+    The automatic method needs no settings. It also finds understorey trees, and gives each tree a
+    confidence, the probability that it is a conifer, and its dbh, volume and biomass. Those four
+    estimates were learned on Alpine plots of spruce, fir and beech; for another forest, make a
+    calibration file from your own plots with Calibrate.
+
+    The other methods are local maxima with a watershed, and those of Véga and Durrieu (2011),
+    Pirotti (2010), Rahman and Gorte (2009), Barilotti and Sepic (2010) and Qin et al. (2014). Their
+    settings have the keys of their single steps. Compare methods finds the best for your plots.
+    """
+
+    TITLE = "Detect trees"
+    TAGS = ("individual tree detection", "itd", "segmentation", "crown", "inventory", "las", "laz", "copc", "lidR")
+    NEEDS = LASPY + SKIMAGE
+    STYLES = {"TREES": styles.tops, "CROWNS": styles.crowns, "CHM": styles.canopy}
+
+    def parameters(self) -> list[Any]:
+        cloud, *reading = p.cloud()
+        return [
+            cloud,
+            p.choice("METHOD", "Method", METHODS, AUTOMATIC),
+            p.number("MIN_HEIGHT", "Minimum tree height (m; empty: the method's own)", None, 0, TALLEST_TREE),
+            p.number("SENSITIVITY", "Automatic: sensitivity (0 few false trees, 1 few missed ones)", 0.5, 0, 1),
+            p.advanced(p.file("CALIBRATION", "Automatic: calibration file", "Calibrations (*.json)", optional=True)),
+            p.advanced(p.raster("IMAGE", "Qin: image to segment stands from", optional=True)),
+            p.advanced(p.polygons("STANDS", "Véga and Qin: plots or stands to adapt to", optional=True)),
+            p.advanced(p.text("SETTINGS", "Other settings of the method, such as WINDOW=3 SIGMA=0.5")),
+            *map(p.advanced, p.settings(CanopySettings)),
+            *reading,
+            *p.area_of_interest(),
+            *p.tiling(points=True),
+            p.layer_output("TREES", "Trees", compat.POINT),
+            p.layer_output("CROWNS", "Crowns", compat.POLYGON, optional=True),
+            p.raster_output("CHM", "Canopy height model", optional=True),
+            p.number_output("COUNT", "Number of trees"),
+            p.text_output("SKIPPED", "Damaged files that were skipped"),
+        ]
+
+    def work(self, call: Call) -> dict[str, Any]:
+        from ...survey.inventory import Detection, find_trees
+        from ...survey.job import Outputs
+        from ...survey.methods import parse_settings
+
+        points, method = call.cloud(), call.integer("METHOD")
+        reference = points.cloud.reference
+        settings = {"MIN_HEIGHT": call.number("MIN_HEIGHT")} if call.given("MIN_HEIGHT") else {}
+        if method == AUTOMATIC:
+            settings["SENSITIVITY"] = call.number("SENSITIVITY")
+        detection = Detection(
+            method,
+            {**settings, **parse_settings(call.text("SETTINGS"))},
+            call.file("CALIBRATION"),
+            call.raster("IMAGE", lengths=False) if call.given("IMAGE") else None,
+            call.polygons("STANDS", reference) if call.given("STANDS") else None,
+        )
+        outputs = Outputs(call.output("TREES"), call.output("CROWNS"), {"chm": call.output("CHM")})
+        summary = find_trees(points, detection, outputs, call.run(reference))
+        return {"COUNT": summary.count, "SKIPPED": "\n".join(summary.skipped)}

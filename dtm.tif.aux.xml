@@ -1,0 +1,11 @@
+<PAMDataset>
+  <PAMRasterBand band="1">
+    <Metadata>
+      <MDI key="STATISTICS_MAXIMUM">817.74877929688</MDI>
+      <MDI key="STATISTICS_MEAN">809.0331076479</MDI>
+      <MDI key="STATISTICS_MINIMUM">800.08551025391</MDI>
+      <MDI key="STATISTICS_STDDEV">4.9149859732155</MDI>
+      <MDI key="STATISTICS_VALID_PERCENT">100</MDI>
+    </Metadata>
+  </PAMRasterBand>
+</PAMDataset>

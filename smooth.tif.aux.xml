@@ -1,0 +1,11 @@
+<PAMDataset>
+  <PAMRasterBand band="1">
+    <Metadata>
+      <MDI key="STATISTICS_MAXIMUM">30.203874588013</MDI>
+      <MDI key="STATISTICS_MEAN">17.947440734495</MDI>
+      <MDI key="STATISTICS_MINIMUM">0.00024269189452752</MDI>
+      <MDI key="STATISTICS_STDDEV">7.6029012787688</MDI>
+      <MDI key="STATISTICS_VALID_PERCENT">100</MDI>
+    </Metadata>
+  </PAMRasterBand>
+</PAMDataset>

@@ -1,0 +1,126 @@
+"""From the results of the tiles to the outputs, one row of tiles at a time."""
+
+from __future__ import annotations
+
+import itertools
+from collections.abc import Iterator, Mapping
+from pathlib import Path
+
+import numpy as np
+
+from ..core.cancel import checkpoint
+from ..core.errors import InputError
+from ..core.trees import Trees
+from ..formats.geotiff import write_mosaic
+from ..formats.las import LasFile
+from ..formats.laswrite import SET_Z, VALUE_TYPES, copy_cloud
+from ..formats.layers import POINTS, POLYGONS, LayerWriter, field_types
+from ..formats.polygons import Polygons
+from ..formats.staging import writing
+from .job import Job, Outputs, Summary
+from .plan import Plan
+from .results import Result
+from .tiles import Key
+
+#: The column that leads from a result back to the row of `Job.tops` that it came from.
+TOP_ROW = "_top"
+
+
+def write_trees(job: Job, outputs: Outputs, results: Mapping[Key, Result], ids: dict[Key, np.ndarray]) -> Summary:
+    """Number the trees by position and write them. With a copy of the cloud to label, fill `ids`."""
+    fields: dict[str, object] = dict(job.fields)
+    if job.tops is not None:
+        fields.update({k: v for k, v in field_types(job.tops.columns, "xy").items() if k not in fields})
+    writers = {
+        kind: LayerWriter(path, kind, fields, job.reference)
+        for kind, path in ((POINTS, outputs.trees), (POLYGONS, outputs.crowns))
+        if path
+    }
+    empty = Trees({name: np.zeros(0, kind) for name, kind in {"x": float, "y": float, **fields}.items()})  # type: ignore[call-overload]
+    count, kept_trees, kept_outlines = 0, [empty], [Polygons.of([])]
+    for sizes, trees, outlines in _rows(results):
+        order = trees.position_order()
+        numbers = (count + 1 + np.argsort(order)).astype(np.int32)
+        trees = _completed(trees, job.tops, numbers, empty)
+        if outputs.cloud:
+            ids.update(zip(sizes, np.split(trees["tree_id"], np.cumsum(list(sizes.values()))[:-1])))
+        trees, outlines = trees.take(order), outlines and outlines.take(order)
+        count += len(trees)
+        if POINTS in writers:
+            writers[POINTS].add(trees)
+        if POLYGONS in writers and outlines:
+            writers[POLYGONS].add(outlines.plus(**trees.columns))
+        if outputs.keep:
+            kept_trees.append(trees)
+            kept_outlines += [outlines] if outlines else []
+    for writer in writers.values():
+        checkpoint()
+        writer.finish()
+    if not outputs.keep:
+        return Summary(count)
+    return Summary(count, trees=Trees.joined(kept_trees), outlines=Polygons.joined(kept_outlines))
+
+
+def write_rasters(job: Job, outputs: Outputs, results: Mapping[Key, Result]) -> None:
+    for name, path in outputs.rasters.items():
+        pieces = [piece for key in sorted(results) for piece in results[key].pieces(name)]
+        if not pieces:
+            raise InputError(
+                "No usable point or cell is left to make a raster from. "
+                "Check the input, the area of interest, and that a given DTM covers the points."
+            )
+        write_mosaic(path, pieces, job.reference, "1" if name in outputs.pure_numbers else "m")
+
+
+def write_cloud(outputs: Outputs, plan: Plan, ids: Mapping[Key, np.ndarray], folder: Path) -> int:
+    """Gather the values of all points in a file, copy the cloud with them, and count those dropped."""
+    kind, path = np.dtype(VALUE_TYPES[outputs.change]), folder / "values"
+    first = {file.path: spill.first_serial or 0 for file, spill in zip(plan.files, plan.spills)}
+    with writing(str(path)), open(path, "wb") as stream:
+        for file in plan.files:
+            for start in range(0, file.count, 2**22):
+                checkpoint()
+                stream.write(
+                    np.full(min(2**22, file.count - start), np.nan if outputs.change == SET_Z else 0, kind).data
+                )
+    for key, result in plan.results.items():
+        checkpoint()
+        pair = result.point_values()
+        if pair is not None and len(pair[0]):
+            # Mapping the file anew for each tile keeps it out of the process's memory.
+            np.memmap(path, kind, "r+")[pair[0]] = ids[key][pair[1]] if result.values_are_rows else pair[1]
+
+    def values(file: LasFile, rows: slice) -> np.ndarray:
+        return np.fromfile(path, kind, rows.stop - rows.start, offset=(first[file.path] + rows.start) * kind.itemsize)
+
+    try:
+        return copy_cloud(outputs.cloud, [f for f in plan.files if f.path not in plan.skipped], outputs.change, values)
+    finally:
+        path.unlink()
+
+
+def _rows(results: Mapping[Key, Result]) -> Iterator[tuple[dict[Key, int], Trees, Polygons | None]]:
+    """Yield the trees of each row of tiles from north to south, with the count from each tile."""
+    for _, keys in itertools.groupby(sorted(results, key=lambda key: (-key[1], key[0])), lambda key: key[1]):
+        found = {}
+        for key in keys:
+            checkpoint()
+            if (stored := results[key].trees()) is not None:
+                found[key] = stored
+        if found:
+            outlines = [outline for _, outline in found.values() if outline]
+            trees = Trees.joined([trees for trees, _ in found.values()])
+            yield (
+                {key: len(own) for key, (own, _) in found.items()},
+                trees,
+                Polygons.joined(outlines) if outlines else None,
+            )
+
+
+def _completed(trees: Trees, tops: Trees | None, numbers: np.ndarray, schema: Trees) -> Trees:
+    """Give trees exactly the schema's columns: their own, else their top's, else NULL."""
+    columns = {"tree_id": numbers}
+    if tops is not None and TOP_ROW in trees:
+        columns.update(tops.take(trees[TOP_ROW]).columns)
+    columns.update(trees.columns)
+    return Trees({name: columns[name] if name in columns else np.full(len(trees), np.nan) for name in schema.columns})

@@ -21,6 +21,8 @@ class MaximaMethod(Method):
     maxima: MaximaSettings = MaximaSettings()
     crowns: CrownSettings = CrownSettings()
 
+    GRID = {"SIGMA": (0.2, 0.3, 0.5, 0.8), "WINDOW": (1.0, 2.0, 3.0, 4.0)}
+
     @property
     def reach(self) -> float:
         return crown_reach(self.crowns)

@@ -22,6 +22,8 @@ class Method(ABC):
 
     #: The output fields beyond the common ones, with their numpy types.
     FIELDS: ClassVar[Mapping[str, str]] = {}
+    #: The values worth trying of the settings that matter most, by parameter key.
+    GRID: ClassVar[Mapping[str, tuple[float, ...]]] = {}
 
     @property
     @abstractmethod

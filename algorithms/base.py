@@ -27,7 +27,7 @@ if TYPE_CHECKING:
     from .call import Call
 
 ICONS = Path(__file__).parents[1] / "icons"
-#: For `Algorithm.NEEDS`: what reading points takes, and what growing crowns on a raster takes.
+#: For `Algorithm.NEEDS`: the modules that read points, and scikit-image.
 LASPY, SKIMAGE = ("laspy", "lazrs"), ("skimage",)
 
 

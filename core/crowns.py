@@ -5,8 +5,8 @@ from __future__ import annotations
 import numpy as np
 from scipy import ndimage
 
-from .dependencies import require
 from .grid import Grid
+from .pieces import label_pieces
 from .settings.canopy import CrownSettings
 from .trees import Crowns, Trees
 from .watershed import flood
@@ -68,8 +68,8 @@ def limit_crowns(labels: Grid, heights: np.ndarray, tops: Trees, floor: np.ndarr
 
 def keep_connected(labels: np.ndarray, row: np.ndarray, col: np.ndarray) -> np.ndarray:
     """Keep of each label the cells that reach one of the given cells through shared sides."""
-    pieces = require("skimage.measure").label(labels, connectivity=1)
-    rooted = np.zeros(pieces.max(initial=0) + 1, dtype=bool)
+    pieces, label_of_piece = label_pieces(labels)
+    rooted = np.zeros(len(label_of_piece), dtype=bool)
     rooted[pieces[row, col]] = True
     return labels * rooted.take(pieces)
 

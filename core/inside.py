@@ -5,7 +5,6 @@ from __future__ import annotations
 import itertools
 
 import numpy as np
-from scipy.spatial import cKDTree
 
 from .points import batches
 
@@ -39,6 +38,8 @@ def points_in_polygons(
 
 def points_in_boxes(x: np.ndarray, y: np.ndarray, boxes: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
     """Return the indices of each point and row of west, south, east, north that holds it."""
+    from scipy.spatial import cKDTree
+
     if not len(x) or not len(boxes):
         return np.zeros(0, np.intp), np.zeros(0, np.intp)
     centres, half = (boxes[:, :2] + boxes[:, 2:]) / 2, (boxes[:, 2:] - boxes[:, :2]).max(axis=1) / 2

@@ -90,25 +90,24 @@ class LasFile:
         z += record.offsets[2] * self.reference.z_unit
         return z.astype(np.float32)
 
-    def classes(self, record: Any, dropped: Counter[str]) -> np.ndarray:
-        """Reduce the classes to those of `Points`, and count in `dropped` what becomes `NOISE`."""
+    def classes(self, record: Any) -> tuple[np.ndarray, Counter[str]]:
+        """Reduce the classes to those of `Points`, and count by its cause what becomes `NOISE`."""
         codes, withheld = np.asarray(record.classification), np.asarray(record.withheld).astype(bool)
         table = np.full(256, OTHER, dtype=np.uint8)
         table[[GROUND, WATER]] = GROUND, WATER
         table[list(self.left_out)] = NOISE
-        classes = table[codes]
-        for code, count in zip(*np.unique(codes[(classes == NOISE) & ~withheld], return_counts=True)):
-            dropped[f"class {code}"] += int(count)
+        classes = table.take(codes)
+        found, counts = np.unique(codes[(classes == NOISE) & ~withheld], return_counts=True)
+        dropped = Counter({f"class {code}": int(count) for code, count in zip(found, counts)})
         if withheld.any():
-            dropped["withheld"] += int(withheld.sum())
-            classes[withheld] = NOISE
-        return classes
+            dropped["withheld"], classes[withheld] = int(withheld.sum()), NOISE
+        return classes, dropped
 
     def chunks(self, within: Box | None = None) -> Iterator[Points]:
         for record in self.records(within=within):
             if len(record):
                 x, y = self.millimetres(record)
-                classes = self.classes(record, Counter())
+                classes = self.classes(record)[0]
                 yield Points(x / 1000, y / 1000, self.elevations(record), classes, first_returns(record))
 
     def read(self) -> Points:

@@ -21,12 +21,15 @@ from .job import Job, Outputs, Summary
 from .plan import Plan
 from .results import Result
 from .tiles import Key
+from .together import together
 
 #: The column that leads from a result back to the row of `Job.tops` that it came from.
 TOP_ROW = "_top"
 
 
-def write_trees(job: Job, outputs: Outputs, results: Mapping[Key, Result], ids: dict[Key, np.ndarray]) -> Summary:
+def write_trees(
+    job: Job, outputs: Outputs, results: Mapping[Key, Result], ids: dict[Key, np.ndarray], threads: int
+) -> Summary:
     """Number the trees by position and write them. With a copy of the cloud to label, fill `ids`."""
     fields: dict[str, object] = dict(job.fields)
     if job.tops is not None:
@@ -53,9 +56,7 @@ def write_trees(job: Job, outputs: Outputs, results: Mapping[Key, Result], ids: 
         if outputs.keep:
             kept_trees.append(trees)
             kept_outlines += [outlines] if outlines else []
-    for writer in writers.values():
-        checkpoint()
-        writer.finish()
+    together([writer.finish for writer in writers.values()], threads)
     if not outputs.keep:
         return Summary(count)
     return Summary(count, trees=Trees.joined(kept_trees), outlines=Polygons.joined(kept_outlines))

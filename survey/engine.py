@@ -11,6 +11,7 @@ from concurrent.futures import FIRST_COMPLETED, Future, wait
 from dataclasses import replace
 from functools import partial
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 
@@ -28,6 +29,7 @@ from .plan import Plan, StaleHeaderError
 from .run import Run
 from .store import work_folder
 from .tiles import DROPPED, Key, Tiling
+from .together import together
 
 _SEEN = {
     SAW_NO_GROUND: "Some or all of the points have no ground class, so the ground was classified.",
@@ -53,8 +55,11 @@ def run_job(job: Job, outputs: Outputs, run: Run | None = None) -> Summary:
             _report(job, plan, run)
             run.progress(0.6 if outputs.cloud else 0.9, "Writing the outputs")
             ids: dict[Key, np.ndarray] = {}
-            summary = write_trees(job, outputs, plan.results, ids)
-            write_rasters(job, outputs, plan.results)
+            writers: list[Callable[[], Any]] = [
+                partial(write_trees, job, outputs, plan.results, ids, run.threads),
+                partial(write_rasters, job, outputs, plan.results),
+            ]
+            summary: Summary = together(writers, run.threads)[0]
             if outputs.cloud and (dropped := write_cloud(outputs, plan, ids, folder)):
                 run.monitor.warn(f"{dropped:,} stray points have no ground to measure from, and were left out.")
     run.progress(1)

@@ -2,9 +2,11 @@
 
 from __future__ import annotations
 
+import itertools
 import json
 from collections import Counter
 from dataclasses import dataclass
+from functools import partial
 from pathlib import Path
 from typing import Any
 
@@ -16,6 +18,7 @@ from ..core.grid import Box
 from ..core.points import NOISE, Points
 from ..formats.las import LasFile, first_returns
 from .store import replacing
+from .together import together
 
 #: The side of a bin in metres. Millimetres within it fit 16 bits.
 BIN = 20
@@ -43,15 +46,20 @@ class Spill:
     def fill(self, file: LasFile, within: Box | None, parallel: bool) -> None:
         """Decode a file into the spill. Noise is kept only along with serials."""
         runs, dropped, done = [np.zeros(0, _RUN)], Counter[str](), 0
+        records = (record for record in file.records(within=within, parallel=parallel) if len(record))
         with replacing(self.points_path) as stream:
-            for record in file.records(within=within, parallel=parallel):
-                if len(record):
-                    columns, index = self._sorted(file, record, within, dropped, done)
-                    index["chunk"] = stream.tell()
-                    for column in columns:
-                        stream.write(column.data)
-                    runs.append(index)
+            # lazrs holds the interpreter's lock while it decodes on every core, so sorting cannot
+            # run beside it. Sorting two chunks at once is what keeps a second core busy.
+            while pair := list(itertools.islice(records, 2)):
+                tasks = []
+                for record in pair:
+                    tasks.append(partial(self._sorted, file, record, within, done))
                     done += len(record)
+                for columns, index, left_out in together(tasks, 2 if parallel else 1):
+                    index["chunk"] = stream.tell()
+                    stream.writelines(column.data for column in columns)
+                    runs.append(index)
+                    dropped += left_out
             size = stream.tell()
         with replacing(self.stem.with_suffix(".npz")) as stream:
             np.savez(stream, runs=np.concatenate(runs), dropped=json.dumps(dropped), size=size)
@@ -62,13 +70,13 @@ class Spill:
             return stored["runs"], Counter(json.loads(str(stored["dropped"]))), int(stored["size"])
 
     def _sorted(
-        self, file: LasFile, record: Any, within: Box | None, dropped: Counter[str], done: int
-    ) -> tuple[list[np.ndarray], np.ndarray]:
+        self, file: LasFile, record: Any, within: Box | None, done: int
+    ) -> tuple[list[np.ndarray], np.ndarray, Counter[str]]:
         x, y = file.millimetres(record)
         col, row = x // _MM, y // _MM
         packed = np.empty(len(x), _RECORD)
         packed["x"], packed["y"], packed["z"] = x - col * _MM, y - row * _MM, file.elevations(record)
-        classes = file.classes(record, dropped)
+        classes, dropped = file.classes(record)
         west, south = col.min(), row.min()
         if max(-west, -south, col.max(), row.max()) * BIN > 1e9:
             raise InputError(f"{file.path} has coordinates that are not on Earth. Check its scale and offset.")
@@ -87,7 +95,7 @@ class Spill:
         index["size"], index["start"], index["count"] = len(order), starts, np.diff(starts, append=len(order))
         flags = classes + first_returns(record) * np.uint8(_FIRST)
         columns = [packed.view(np.uint64).take(order), flags.take(order)]
-        return columns + ([] if self.first_serial is None else [order + done]), index
+        return columns + ([] if self.first_serial is None else [order + done]), index, dropped
 
 
 def runs_in(runs: np.ndarray, box: Box) -> np.ndarray:

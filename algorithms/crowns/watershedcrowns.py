@@ -5,7 +5,7 @@ from typing import TYPE_CHECKING, Any
 from ...core.settings.canopy import CrownSettings
 from .. import parameters as p
 from .. import styles
-from ..base import SKIMAGE, Algorithm
+from ..base import Algorithm
 
 if TYPE_CHECKING:
     from ..call import Call
@@ -24,7 +24,6 @@ class WatershedCrowns(Algorithm):
 
     TITLE = "Watershed crowns"
     TAGS = ("crown", "segmentation", "delineation", "marker", "polygon")
-    NEEDS = SKIMAGE
     STYLES = styles.CROWN_OUTPUTS
 
     def parameters(self) -> list[Any]:

@@ -6,7 +6,7 @@ from ...core.settings.canopy import TALLEST_TREE, CanopySettings
 from ...core.settings.methods import AUTOMATIC, METHODS
 from .. import compat, styles
 from .. import parameters as p
-from ..base import LASPY, SKIMAGE, Algorithm
+from ..base import LASPY, Algorithm
 
 if TYPE_CHECKING:
     from ..call import Call
@@ -30,7 +30,7 @@ class DetectTrees(Algorithm):
 
     TITLE = "Detect trees"
     TAGS = ("individual tree detection", "itd", "segmentation", "crown", "inventory", "las", "laz", "copc", "lidR")
-    NEEDS = LASPY + SKIMAGE
+    NEEDS = LASPY
     STYLES = {"TREES": styles.tops, "CROWNS": styles.crowns, "CHM": styles.canopy}
 
     def parameters(self) -> list[Any]:

@@ -1,23 +1,48 @@
 export VENV ?= $(CURDIR)/.venv
-export QT_QPA_PLATFORM = offscreen
 PYTHON = $(VENV)/bin/python
 READY = $(VENV)/ready
 SOURCE = __init__.py provider.py algorithms survey formats core benchmarks training tools
 
-.PHONY: test lint types
+.PHONY: demo test lint types zip benchmark benchmark-scale weights generated test-debian13
 
-$(READY): requirements-dev.txt
-	tools/setup
+demo: $(READY)
+	$(PYTHON) -m lidartrees.tools.demo demo "$(INPUT)"
 
 test: $(READY)
-	$(PYTHON) -m pytest
+	$(PYTHON) -m pytest $(ARGS)
 
 lint: types
 	$(PYTHON) -m ruff check .
 	$(PYTHON) -m ruff format --check .
+	$(PYTHON) -m lidartrees.tools.check_imports
 
 # mypy needs the package in a folder of its own name.
 types: $(READY)
 	@mkdir -p build/types/lidartrees
-	@for entry in $(wildcard $(SOURCE)); do ln -sfn "$(CURDIR)/$$entry" build/types/lidartrees/$$entry; done
+	@for entry in $(SOURCE); do ln -sfn "$(CURDIR)/$$entry" build/types/lidartrees/$$entry; done
 	cd build/types && $(PYTHON) -m mypy --config-file ../../pyproject.toml --explicit-package-bases lidartrees
+
+# The plugin repository also wants EMAIL, REPOSITORY, TRACKER and HOMEPAGE, which only a publisher can give.
+zip:
+	python3 tools/make_zip.py dist --email "$(EMAIL)" --repository "$(REPOSITORY)" --tracker "$(TRACKER)" --homepage "$(HOMEPAGE)"
+
+benchmark: $(READY)
+	$(PYTHON) -m lidartrees.benchmarks.accuracy $(METHODS)
+	$(PYTHON) -m lidartrees.benchmarks.speed $(METHODS)
+
+benchmark-scale: $(READY)
+	$(PYTHON) -m lidartrees.benchmarks.scale
+
+weights: $(READY)
+	$(PYTHON) -m lidartrees.training
+
+# The shipped models and docs/algorithms.md. A test fails when they are out of date.
+generated: $(READY)
+	$(PYTHON) -m lidartrees.tools.make_models
+	$(PYTHON) -m lidartrees.tools.make_reference
+
+test-debian13:
+	tools/test_debian13 $(ARGS)
+
+$(READY): requirements-dev.txt
+	tools/setup

@@ -1,10 +1,28 @@
-"""Lidar Trees: individual trees from airborne lidar, as a QGIS plugin and a Python package."""
+"""Lidar Trees: individual trees from airborne lidar, as a QGIS plugin and a Python package.
+
+The public names are `detect_trees`, `Monitor`, `InputError` and `Cancelled`.
+"""
 
 from __future__ import annotations
 
 from typing import Any
 
+from .core.errors import Cancelled, InputError
+
 __version__ = "1.0.0"
+__all__ = ["Cancelled", "InputError", "Monitor", "detect_trees"]
+
+
+def __getattr__(name: str) -> Any:
+    """Import the API on first use, so that QGIS starts without numpy, scipy and laspy."""
+    if name not in __all__:
+        raise AttributeError(f"module {__name__!r} has no attribute {name!r}")
+    from .core.dependencies import require
+
+    require("osgeo.gdal")
+    from .survey import api
+
+    return getattr(api, name)
 
 
 def classFactory(iface: Any) -> Any:

@@ -12,6 +12,7 @@ from qgis.PyQt.QtGui import QIcon
 from . import __version__
 from .algorithms import GROUPS
 from .algorithms.base import ICONS, Algorithm
+from .algorithms.cloud_parameter import CloudParameterType
 
 ROOT = Path(__file__).parent
 
@@ -35,6 +36,15 @@ class LidarTreesProvider(QgsProcessingProvider):
     def supportedOutputRasterLayerExtensions(self) -> list[str]:
         return ["tif", "tiff"]
 
+    def load(self) -> bool:
+        self._cloud_type = CloudParameterType()
+        QgsApplication.processingRegistry().addParameterType(self._cloud_type)
+        self.refreshAlgorithms()
+        return True
+
+    def unload(self) -> None:
+        QgsApplication.processingRegistry().removeParameterType(self._cloud_type)
+
     def loadAlgorithms(self) -> None:
         for group in GROUPS:
             for found in pkgutil.iter_modules([str(ROOT / "algorithms" / group)]):
@@ -52,6 +62,7 @@ class LidarTreesProvider(QgsProcessingProvider):
 class LidarTreesPlugin:
     def __init__(self) -> None:
         self._provider: LidarTreesProvider | None = None
+        self._widgets: object = None
 
     def initProcessing(self) -> None:
         if self._provider is None:
@@ -59,9 +70,19 @@ class LidarTreesPlugin:
             QgsApplication.processingRegistry().addProvider(self._provider)
 
     def initGui(self) -> None:
+        from qgis.gui import QgsGui
+
+        from .algorithms.cloud_widget import CloudWidgetFactory
+
         self.initProcessing()
+        self._widgets = CloudWidgetFactory()
+        QgsGui.processingGuiRegistry().addParameterWidgetFactory(self._widgets)
 
     def unload(self) -> None:
+        if self._widgets is not None:
+            from qgis.gui import QgsGui
+
+            QgsGui.processingGuiRegistry().removeParameterWidgetFactory(self._widgets)
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(self._provider)
-            self._provider = None
+        self._provider = self._widgets = None

@@ -13,25 +13,10 @@ from ..core.settings import Settings
 from ..core.settings.canopy import TerrainSettings
 from ..core.settings.run import RunSettings
 from . import compat
+from .cloud_parameter import CloudParameter
 from .compat import tr
 
-CLOUD_FILES = "Point clouds (*.las *.laz *.vpc *.LAS *.LAZ);;All files (*.*)"
-CLOUD_WIDGET = {"widget_wrapper": {"class": f"{__package__}.cloud_widget.make_wrapper"}}
 Z_UNITS = ("As the file says", "Metres", "Feet", "US survey feet")
-
-
-class CloudParameter(core.QgsProcessingParameterFile):
-    """A file parameter that also takes a folder or a point cloud layer."""
-
-    def __init__(self, name: str, description: str) -> None:
-        super().__init__(name, description, fileFilter=CLOUD_FILES)
-        self.setMetadata(CLOUD_WIDGET)
-
-    def clone(self) -> CloudParameter:
-        return CloudParameter(self.name(), self.description())
-
-    def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
-        return not compat.is_null(value) and value != ""
 
 
 def advanced(definition: Any) -> Any:

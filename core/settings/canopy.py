@@ -37,7 +37,7 @@ class HoleSettings(Settings):
 @dataclass(frozen=True)
 class SmoothSettings(Settings):
     filter: int = choice(GAUSSIAN, "Filter", ("Binomial 3 x 3", "Gaussian", "Mean", "Median"))
-    sigma: float = setting(0.3, "Sigma of the Gaussian (m)", 0.01, 20)
+    sigma: float = setting(0.25, "Sigma of the Gaussian (m)", 0.01, 20)
     size: int = setting(3, "Window of the mean or median (cells, odd)", 3, 51)
     runs: int = setting(1, "Number of runs", 1, 20)
 
@@ -46,7 +46,7 @@ class SmoothSettings(Settings):
 class MaximaSettings(Settings):
     min_height: float = setting(2.0, "Minimum tree height (m)", 0, TALLEST_TREE)
     window: float = setting(2.0, "Window diameter (m)", 0, 50)
-    window_slope: float = setting(0.03, "Added window diameter per metre of height (m)", 0, 1)
+    window_slope: float = setting(0.02, "Added window diameter per metre of height (m)", 0, 1)
 
 
 @dataclass(frozen=True)

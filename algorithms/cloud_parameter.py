@@ -1,0 +1,48 @@
+"""The point cloud parameter. A stock file parameter refuses a folder, and some builds have no cloud layers."""
+
+from __future__ import annotations
+
+from typing import Any
+
+from qgis.core import QgsProcessingParameterFile, QgsProcessingParameterType
+
+from .compat import is_null, tr
+
+#: Saved models name the type by this id.
+TYPE = "lidartrees_cloud"
+FILES = "Point clouds (*.las *.laz *.vpc *.LAS *.LAZ);;All files (*.*)"
+
+
+class CloudParameter(QgsProcessingParameterFile):
+    def __init__(self, name: str, description: str = "") -> None:
+        super().__init__(name, description, fileFilter=FILES)
+
+    def type(self) -> str:
+        return TYPE
+
+    def clone(self) -> CloudParameter:
+        copy = CloudParameter(self.name())
+        copy.fromVariantMap(self.toVariantMap())
+        return copy
+
+    def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
+        return not is_null(value) and value != ""
+
+
+class CloudParameterType(QgsProcessingParameterType):
+    """Lets models have a point cloud as an input."""
+
+    def id(self) -> str:
+        return TYPE
+
+    def name(self) -> str:
+        return tr("Lidar Trees point cloud")
+
+    def description(self) -> str:
+        return tr("A point cloud layer, a LAS, LAZ, COPC or VPC file, or a folder of tiles.")
+
+    def acceptedStringValues(self) -> list[str]:
+        return [tr("Path to a LAS, LAZ, COPC or VPC file"), tr("Path to a folder of LAS or LAZ files")]
+
+    def create(self, name: str) -> CloudParameter:
+        return CloudParameter(name)

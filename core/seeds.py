@@ -1,0 +1,93 @@
+"""The first vertices of a ground TIN: the lowest points that are neither noise nor on a roof."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.spatial import cKDTree
+
+from .cancel import checkpoint
+from .grid import Frame, bordered, shifted
+from .points import Points, batches, cell_maximum
+
+# A seed needs two other candidates within this many metres across, and up or down.
+_ACROSS, _UP = 4.0, 0.75
+_MOST_TRIES = 30
+_IN_LINE = 1.0
+# A seed that rises this steeply, and by this many metres, from two opposite seeds is on an object.
+_OBJECT_SLOPE, _OBJECT_HEIGHT = 0.3, 2.5
+_LINES = ((0, 1), (1, 0), (1, 1), (1, -1))
+
+
+def lowest_in_cells(points: Points, cells: np.ndarray, size: int) -> np.ndarray:
+    """Return the index of each cell's lowest point, by cell; of equals the northernmost, then westernmost."""
+    depth = -points.z
+    rows = np.flatnonzero(depth == cell_maximum(cells, depth, size).take(cells))
+    for values, sign in ((points.y, 1), (points.x, -1)):
+        rank = sign * values[rows]
+        rows = rows[rank == cell_maximum(cells[rows], rank, size).take(cells[rows])]
+    chosen = np.full(size, -1)
+    chosen[cells[rows]] = rows
+    return chosen[chosen >= 0]
+
+
+def pick_seeds(candidates: Points, fine: Frame, cell: float) -> np.ndarray:
+    """Return the index of the lowest trustworthy candidate in each cell of the global grid of this size."""
+    frame = Frame.covering(candidates.box, cell)
+    cells, size = candidates.cells(frame), frame.rows * frame.cols
+    lowest = lowest_in_cells(candidates, cells, size)
+    # Under a dense canopy the ground returns have no company, but line up with those of the next cells.
+    in_line = (np.abs(_rises(candidates.z[lowest], cells[lowest], frame)) < _IN_LINE).sum(axis=0) >= 2
+    seed, settled = np.full(size, -1), np.zeros(size, bool)
+    seed[cells[lowest]], settled[cells[lowest[in_line]]] = lowest, True
+    across = max(_ACROSS, 2 * fine.dx)
+    places = np.column_stack([candidates.x / across, candidates.y / across, candidates.z.astype(float) / _UP])
+    tree, left = cKDTree(places, balanced_tree=False, compact_nodes=False), np.ones(len(candidates), bool)
+    for _ in range(_MOST_TRIES):
+        checkpoint()
+        rows = np.flatnonzero(left & ~settled[cells])
+        if not len(rows):
+            break
+        tried = rows[lowest_in_cells(candidates[rows], cells[rows], size)]
+        good = tried[np.isfinite(tree.query(places[tried], [3], distance_upper_bound=1)[0][:, 0])]
+        seed[cells[good]], settled[cells[good]], left[tried] = good, True, False
+    seeds = seed[seed >= 0]
+    for _ in range(3):
+        rises = _rises(candidates.z[seeds], cells[seeds], frame)
+        raised = (rises > max(_OBJECT_HEIGHT, _OBJECT_SLOPE * cell)).sum(axis=0)
+        on_object = (raised >= 2) & (raised == np.isfinite(rises).sum(axis=0))
+        seeds = seeds[~on_object]
+    return seeds
+
+
+def fit_planes(
+    x: np.ndarray, y: np.ndarray, z: np.ndarray, vertex: np.ndarray, neighbour: np.ndarray, least: int = 4
+) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Fit a plane to the neighbours of each vertex, given as pairs.
+
+    Returns how far the plane lies above the vertex (0 with fewer than `least` neighbours), the
+    root mean square of its residuals, and that of the distances to the neighbours.
+    """
+    sums = np.zeros((10, len(x)))
+    for rows in batches(len(vertex), 524_288):
+        own, other = vertex[rows].astype(np.intp), neighbour[rows]
+        u, v, w = (values.take(other) - values.take(own) for values in (x, y, z))
+        for total, term in zip(sums, (None, u, v, w, u * u, u * v, v * v, u * w, v * w, w * w)):
+            total += np.bincount(own, term, len(x))
+    u, v, w, uu, uv, vv, uw, vw, ww = sums[1:] / np.maximum(sums[0], 1)
+    span = np.sqrt(uu + vv)
+    uu, uv, vv, uw, vw, ww = uu - u * u, uv - u * v, vv - v * v, uw - u * w, vw - v * w, ww - w * w
+    # The ridge keeps the plane level across neighbours that lie on a line.
+    ridge = 0.003 * (uu + vv) + 1e-6
+    uu, vv = uu + ridge, vv + ridge
+    east, north = (uw * vv - vw * uv) / (uu * vv - uv * uv), (vw * uu - uw * uv) / (uu * vv - uv * uv)
+    offset = np.where(sums[0] >= least, w - east * u - north * v, 0)
+    return offset, np.sqrt(np.maximum(ww - east * uw - north * vw, 0)), span
+
+
+def _rises(z: np.ndarray, cells: np.ndarray, frame: Frame) -> np.ndarray:
+    """Return how far each seed lies above the middle of each of its four pairs of opposite seeds."""
+    level = np.full(frame.shape, np.nan)
+    level.ravel()[cells] = z
+    padded = bordered(level, 1, np.nan)
+    middles = [(shifted(padded, 1, row, col) + shifted(padded, 1, -row, -col)) / 2 for row, col in _LINES]
+    return z - np.reshape(middles, (4, -1))[:, cells]

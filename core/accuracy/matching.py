@@ -11,7 +11,6 @@ import itertools
 import numpy as np
 from scipy.spatial import cKDTree
 
-from ..cancel import checkpoint
 from ..errors import InputError
 from ..points import batches
 from ..settings.accuracy import MatchSettings
@@ -64,7 +63,6 @@ def cheapest_first(stems: Trees, tops: Trees, stem: np.ndarray, top: np.ndarray,
     order = np.lexsort((*ranks, *costs))
     partner, taken = [-1] * len(stems), bytearray(len(tops))
     for rows in batches(len(order)):
-        checkpoint()
         for i, j in zip(stem[order[rows]].tolist(), top[order[rows]].tolist()):
             if partner[i] < 0 and not taken[j]:
                 partner[i], taken[j] = j, True
@@ -77,7 +75,6 @@ def near_pairs(stems: Trees, tops: Trees, limit: np.ndarray) -> tuple[np.ndarray
     if len(stems) and len(tops):
         index, origins = cKDTree(places(tops)), places(stems)
         for rows in batches(len(stems), 5000):
-            checkpoint()
             lengths = index.query_ball_point(origins[rows], limit[rows], return_length=True)
             count += lengths.sum()
             if count > MOST_PAIRS:

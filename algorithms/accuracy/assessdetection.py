@@ -1,0 +1,105 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ...core.settings.accuracy import MatchSettings
+from .. import compat
+from .. import parameters as p
+from ..base import Algorithm
+from . import common
+
+if TYPE_CHECKING:
+    from ..call import Call
+
+HEADLINES = {
+    "MATCHED": ("matched", "Matched trees"),
+    "MISSED": ("missed", "Missed trees"),
+    "FALSE": ("false", "False trees"),
+    "F1": ("f1", "F1"),
+    "F1_LOW": ("f1_low", "Lower end of the 95% interval of F1"),
+    "F1_HIGH": ("f1_high", "Upper end of the 95% interval of F1"),
+    "PRECISION": ("precision", "Precision"),
+    "RECALL": ("recall", "Recall, or detection rate"),
+    "UPPER_RECALL": ("upper_recall", "Recall in the upper storey"),
+    "OMISSION": ("omission", "Omission rate"),
+    "COMMISSION": ("commission", "Commission rate"),
+    "ACCURACY": ("accuracy", "Overall accuracy"),
+    "KAPPA": ("kappa", "Pirotti's kappa"),
+    "CHANCE_F1": ("chance_f1", "F1 by luck"),
+    "SKILL": ("skill", "Skill above luck"),
+    "DENSITY_ERROR": ("n_error", "Relative error of the stem count"),
+    "BASAL_AREA_ERROR": ("ba_error", "Relative error of the basal area"),
+    **{
+        f"{key}_{measure.upper()}": (f"{prefix}_{measure.lower()}", f"{measure} of {label}")
+        for key, prefix, label in (
+            ("HEIGHT", "h", "height (m)"),
+            ("CROWN_DIAM", "cd", "crown diameter (m)"),
+            ("DBH", "dbh", "dbh (cm)"),
+        )
+        for measure in ("Bias", "MAE", "SD", "RMSE")
+    },
+    "SPECIES_ACCURACY": ("species", "Share of matched trees with the right species"),
+    "CONIFER_ACCURACY": ("conifers", "Balanced accuracy of conifer or broadleaf"),
+}
+
+
+class AssessDetection(Algorithm):
+    """Tells how right a tree map is against field stems, with a report to hand in.
+
+    Each stem is matched to one detected tree at most. A stem without one is missed. A detected tree
+    without a stem is false if it stands in a plot and is tall enough to have been measured; with
+    rings, it must also be thick enough for its ring. Without plots, it is false anywhere.
+
+    The rules are those of Pirotti (2010), of Véga and Durrieu (2011), which needs crown outlines or
+    crown_diam, and of Monnet (2011) in x, y and height. The fields height, dbh, crown_diam, species
+    and conifer are compared where both layers have them. Errors are lidar minus field.
+
+    In a dense stand many trees match by luck, so the scoring is repeated with each plot's stems
+    turned half a turn. Skill is how far F1 has gone from that score towards 1: compare maps by it.
+    """
+
+    TITLE = "Assess tree detection"
+    TAGS = ("accuracy", "validation", "field", "plot", "matching", "f1", "kappa", "omission", "commission", "report")
+    STYLES = {"MATCHES": common.style_matches}
+
+    def parameters(self) -> list[Any]:
+        return [
+            p.features("DETECTED", "Detected trees"),
+            p.features("REFERENCE", "Field trees"),
+            *common.plot_parameters(),
+            p.flag("HULL", "Without plots: count false trees only within the outline of the field trees"),
+            *p.settings(MatchSettings),
+            p.advanced(p.polygons("CROWNS", "Véga: crowns of the detected trees", optional=True)),
+            p.advanced(
+                p.raster("DTM", "Terrain model for slope classes (empty: the trees' elevations)", optional=True)
+            ),
+            p.layer_output("MATCHES", "Matched, missed and false trees", compat.POINT, optional=True),
+            *common.report_outputs(HEADLINES),
+        ]
+
+    def work(self, call: Call) -> dict[str, Any]:
+        from ...core.accuracy.breakdown import figures_of
+        from ...formats.report.detection import summary, write_detection_report
+        from ...survey.accuracy.detection import assess_trees, cautions, crowns_of
+        from ...survey.accuracy.plots import field_plots
+
+        reference = common.working_crs(call, "DETECTED", "REFERENCE", "PLOTS")
+        tops, stems = call.points("DETECTED", reference), call.points("REFERENCE", reference)
+        plots = common.read_plots(call, reference)
+        field = field_plots(stems, plots, call.monitor, call.text("RINGS"), call.flag("HULL"))
+        if call.is_polygons("DETECTED"):
+            crowns = call.polygons("DETECTED", reference)
+        else:
+            crowns = crowns_of(tops, call.crowns("CROWNS", reference)) if call.given("CROWNS") else None
+        terrain = (call.raster("DTM"), reference) if call.given("DTM") else None
+        assessment = assess_trees(tops, field, call.settings(MatchSettings), call.monitor, crowns, terrain)
+        figures = figures_of(assessment)
+        call.monitor.info(summary(figures))
+        call.write("MATCHES", assessment.matches(), reference)
+        call.write("TABLE", figures.table())
+        if path := call.output("REPORT"):
+            settings = {**common.settings_used(self, call), "CRS": reference.name}
+            write_detection_report(path, assessment, figures, field.outlines, cautions(assessment, field), settings)
+        low, high = figures.intervals.get("f1", (float("nan"),) * 2)
+        classes = {"species": figures.species.accuracy, "conifers": figures.conifers.balanced_accuracy}
+        return common.headline_values(HEADLINES, {**figures.overall, **classes, "f1_low": low, "f1_high": high})

@@ -1,0 +1,84 @@
+"""What the algorithms of this group share: plots, reports and headline figures."""
+
+from __future__ import annotations
+
+import math
+import os
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
+
+from .. import compat
+from .. import parameters as p
+
+if TYPE_CHECKING:
+    from ...core.trees import Trees
+    from ...formats.polygons import Polygons
+    from ...formats.reference import Reference
+    from ..base import Algorithm
+    from ..call import Call
+
+#: For the key of a number output, the name of its figure and its label.
+Headlines = Mapping[str, tuple[str, str]]
+
+
+def plot_parameters(optional: bool = True) -> list[Any]:
+    return [
+        p.features("PLOTS", "Plots (boundaries, or centres with a radius)", optional),
+        p.text("RINGS", "Plot radius (m), or rings as radius:least dbh, such as 6:7.5 9:22.5 15:37.5"),
+    ]
+
+
+def read_plots(call: Call, reference: Reference) -> Polygons | Trees | None:
+    if not call.given("PLOTS"):
+        return None
+    return call.polygons("PLOTS", reference) if call.is_polygons("PLOTS") else call.points("PLOTS", reference)
+
+
+def working_crs(call: Call, *keys: str) -> Reference:
+    reference = call.reference(*keys)
+    for message in reference.warnings(keys[0]):
+        call.monitor.warn(message)
+    return reference
+
+
+def report_outputs(headlines: Headlines) -> list[Any]:
+    return [
+        p.file_output("REPORT", "Report", "HTML files (*.html)", optional=True),
+        p.layer_output("TABLE", "Table of figures", compat.TABLE, optional=True, by_default=False),
+        *(p.number_output(key, label) for key, (_, label) in headlines.items()),
+    ]
+
+
+def headline_values(headlines: Headlines, figures: Mapping[str, Any]) -> dict[str, Any]:
+    """Pick the number outputs. One that cannot be measured is NULL."""
+    return {key: figures[name] if math.isfinite(figures[name]) else None for key, (name, _) in headlines.items()}
+
+
+def settings_used(algorithm: Algorithm, call: Call) -> dict[str, str]:
+    """Describe the inputs and settings of a run. Files go by their names alone, as a report is passed on."""
+    used = {}
+    for definition in algorithm.parameterDefinitions():
+        key, kind = definition.name(), definition.type()
+        if definition.isDestination() or not (call.given(key) or definition.defaultValue() is not None):
+            continue
+        if kind == "enum" and definition.allowMultiple():
+            continue
+        if kind == "enum":
+            value = definition.options()[call.integer(key)]
+        elif kind == "boolean":
+            value = "yes" if call.flag(key) else "no"
+        elif kind == "number":
+            value = f"{call.number(key):g}"
+        elif kind == "source":
+            value = call._source(key).sourceName()
+        else:
+            value = call.text(key) if kind in ("string", "crs") else os.path.basename(call.text(key).rstrip("/\\"))
+        used[f"{key}: {definition.description()}"] = value
+    return used
+
+
+def style_matches(layer: Any) -> None:
+    from ...formats.report.charts import GREEN, ORANGE, PURPLE
+    from ..styles import categories
+
+    categories(layer, "status", {"matched": GREEN, "missed": ORANGE, "false": PURPLE})

@@ -1,0 +1,116 @@
+"""The field side of an assessment: stems, the plots they stand in, and which of them the crew tallied."""
+
+from __future__ import annotations
+
+import re
+from dataclasses import dataclass, replace
+from functools import cached_property
+
+import numpy as np
+
+from ..errors import InputError
+from ..trees import Trees
+from .matching import numbers
+
+_FEWEST_FOR_CURVE = 5
+
+
+@dataclass(frozen=True)
+class Rings:
+    """Concentric circles in metres, and the least dbh in cm that is measured within each."""
+
+    radii: np.ndarray
+    least_dbh: np.ndarray
+
+    @classmethod
+    def parse(cls, text: str) -> Rings:
+        """Read a radius, or pairs of radius and dbh such as "6:7.5 9:22.5 15:37.5"."""
+        text = re.sub(r"\s*:\s*", ":", text)
+        items = re.split(r"[;\s]+|,\s|,(?=[\d.]+:)", text.strip())
+        found = [re.fullmatch(r"(\d+(?:\.\d+)?)(?::(\d+(?:\.\d+)?))?", i.replace(",", ".")) for i in items if i]
+        pairs = sorted((float(own[1]), float(own[2] or 0)) for own in found if own)
+        radii, least = np.reshape(pairs, (-1, 2)).T
+        if not pairs or not all(found) or (np.diff(radii, prepend=0) <= 0).any() or (np.diff(least) <= 0).any():
+            raise InputError(
+                f'RINGS is "{text}". Give a radius in m, or radius:dbh pairs in which both grow, '
+                "such as 6:7.5 9:22.5 15:37.5."
+            )
+        return cls(radii, least)
+
+    def radius_for(self, dbh: np.ndarray) -> np.ndarray:
+        """Return how far from the centre a tree is measured. One of unknown size has the inner radius."""
+        return self.radii[(np.searchsorted(self.least_dbh, np.nan_to_num(dbh), side="right") - 1).clip(0)]
+
+
+@dataclass(frozen=True)
+class Sample:
+    """Field stems and their plots.
+
+    Attributes
+    ----------
+    stems, plot
+        Every known stem, and the index of its plot or -1. A stem in no plot is not scored, but
+        the top that matches it is not false.
+    names, centres, areas
+        Of each plot. The area is in m2, and NaN without a boundary.
+    """
+
+    stems: Trees
+    plot: np.ndarray
+    names: np.ndarray
+    centres: np.ndarray
+    areas: np.ndarray
+    rings: Rings | None = None
+
+    @cached_property
+    def scored(self) -> np.ndarray:
+        """Each stem's plot, or -1 if it is in none or is too thin for its ring."""
+        dbh = numbers(self.stems, "dbh")
+        # Crews measure to the bark and along the slope, so a tallied stem can lie a little outside.
+        return np.where(np.isnan(dbh) | self.in_ring(self.stems, self.plot, dbh, slack=1.0), self.plot, -1)
+
+    def in_ring(self, trees: Trees, plot: np.ndarray, dbh: np.ndarray, slack: float = 0.0) -> np.ndarray:
+        """Tell which trees in plots are thick enough for where they stand."""
+        if self.rings is None:
+            return plot >= 0
+        apart = np.hypot(trees.x - self.centres[plot, 0], trees.y - self.centres[plot, 1])
+        radius = self.rings.radius_for(dbh)
+        return (plot >= 0) & ((apart <= radius + slack) | (radius == self.rings.radii[-1]))
+
+    def weights(self, dbh: np.ndarray) -> np.ndarray:
+        """Return how many trees of the whole plot each tallied tree stands for."""
+        return np.ones(len(dbh)) if self.rings is None else (self.rings.radii[-1] / self.rings.radius_for(dbh)) ** 2
+
+    def dbh_of(self, tops: Trees) -> np.ndarray:
+        """Return the dbh of detected trees: their own, or else what the field trees of that height have."""
+        own = numbers(tops, "dbh")
+        guess = power_curve(numbers(self.stems, "height"), numbers(self.stems, "dbh"), numbers(tops, "height"))
+        return np.where(np.isnan(own), guess, own)
+
+    def turned(self) -> Sample:
+        """Turn each plot's stems half a turn about its centre: the same stand, in the wrong places."""
+        x, y = (
+            np.where(self.plot >= 0, 2 * self.centres[self.plot, axis] - own, own)
+            for axis, own in enumerate((self.stems.x, self.stems.y))
+        )
+        return replace(self, stems=self.stems.plus(x=x, y=y))
+
+
+def complete_heights(stems: Trees) -> Trees:
+    """Estimate missing heights from dbh, and set `height_measured` to 0 for them. A height of 0 is missing."""
+    height = numbers(stems, "height")
+    height[~(height > 0)] = np.nan
+    dbh, known = numbers(stems, "dbh"), np.isfinite(height)
+    measured = known & (numbers(stems, "height_measured") != 0)
+    return stems.plus(
+        height=np.where(known, height, power_curve(dbh, height, dbh)), height_measured=measured.astype("i4")
+    )
+
+
+def power_curve(x: np.ndarray, y: np.ndarray, at: np.ndarray) -> np.ndarray:
+    """Fit y = a x^b to the positive pairs and evaluate it; NaN if they are too few or all alike."""
+    both = (x > 0) & (y > 0)
+    if both.sum() < _FEWEST_FOR_CURVE or np.ptp(np.log(x[both])) < 0.1:
+        return np.full(len(at), np.nan)
+    line = np.polyfit(np.log(x[both]), np.log(y[both]), 1)
+    return np.exp(np.polyval(line, np.log(np.where(at > 0, at, np.nan))))

@@ -1,0 +1,1 @@
+"""The assessments, from layers in metres to figures and reports."""

@@ -1,0 +1,33 @@
+"""METHOD 3: tops by template correlation. The paper has no crowns, so a watershed adds them."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+from ..crowns import crown_reach, grow_crowns
+from ..method import Method
+from ..scene import Scene
+from ..settings.canopy import CrownSettings
+from ..settings.pirotti import SignificanceSettings, TemplateSettings, WindowSettings
+from ..trees import Crowns
+from .correlation import correlation_map, correlation_tops
+
+
+@dataclass(frozen=True)
+class PirottiMethod(Method):
+    window: WindowSettings = WindowSettings()
+    template: TemplateSettings = TemplateSettings()
+    significance: SignificanceSettings = SignificanceSettings()
+    crowns: CrownSettings = CrownSettings()
+
+    GRID = {"SIZE": (3, 5, 7, 9), "TEMPLATE_SIGMA": (2.0, 10.0)}
+
+    @property
+    def reach(self) -> float:
+        # Two metres a cell leave room for the window on any CHM that shows single trees.
+        return crown_reach(self.crowns) + 2 * max(self.window.size, self.window.spacing)
+
+    def detect(self, scene: Scene) -> Crowns:
+        correlation = correlation_map(scene.chm, self.window, self.template)
+        tops = correlation_tops(correlation, scene.chm, self.window, self.significance, scene.dtm)
+        return grow_crowns(scene.chm, tops, self.crowns)

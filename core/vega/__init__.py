@@ -1,0 +1,1 @@
+"""Véga and Durrieu (2011): elliptic crowns from several levels of filtering."""

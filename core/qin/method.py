@@ -1,0 +1,70 @@
+"""METHOD 6: stands, the size of their crowns on the CHM, and mean shift with that bandwidth."""
+
+from __future__ import annotations
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from ..crowns import crown_reach, grow_crowns
+from ..grid import Grid
+from ..holes import fill_holes
+from ..method import Method
+from ..scene import Scene
+from ..settings.canopy import CrownSettings, HoleSettings
+from ..settings.qin import CrownSizeSettings, MeanShiftSettings, RatioSettings, RatioTopSettings, StandSettings
+from ..trees import Crowns, Trees
+from . import clusters
+from .crownsize import label_extents, stand_diameters, usable_crowns
+from .gradient import TOPS_REACH, gradient_ratio, ratio_tops
+from .image import Image
+from .stands import segment_stands
+
+
+@dataclass(frozen=True)
+class QinMethod(Method):
+    """`detect` segments the scene's own CHM. Over many tiles, `survey.qin.run_qin` shares the stands."""
+
+    stands: StandSettings = StandSettings()
+    holes: HoleSettings = HoleSettings()
+    ratio: RatioSettings = RatioSettings()
+    tops: RatioTopSettings = RatioTopSettings()
+    crowns: CrownSettings = CrownSettings()
+    sizes: CrownSizeSettings = CrownSizeSettings()
+    shift: MeanShiftSettings = MeanShiftSettings()
+
+    FIELDS = clusters.FIELDS
+    GRID = {"WIDTH_FACTOR": (0.8, 1.0, 1.4), "LENGTH_SLOPE": (0.3, 0.5)}
+
+    @property
+    def reach(self) -> float:
+        return max(self.sample_reach, clusters.cluster_reach(self.shift, 2 * self.crowns.max_radius))
+
+    @property
+    def sample_reach(self) -> float:
+        """How far `sample_crowns` looks, in metres."""
+        return max(crown_reach(self.crowns), TOPS_REACH) + self.ratio.largest_window
+
+    def sample_crowns(self, scene: Scene) -> Trees:
+        """Delineate crowns on the CHM, and return those that may speak for their stand."""
+        chm = fill_holes(scene.chm, self.holes.depth)
+        tops = ratio_tops(gradient_ratio(chm, self.ratio), chm, self.tops)
+        return usable_crowns(*label_extents(grow_crowns(chm, tops, self.crowns).cells[0]), self.sizes)
+
+    def detect(self, scene: Scene) -> Crowns:
+        crowns, stands = self.sample_crowns(scene), self._stand_labels(scene.chm)
+        stand = stands.at(crowns.x, crowns.y, outside=0) - 1
+        inside = np.flatnonzero(stand >= 0)
+        diameters = stand_diameters(crowns, inside, stand[inside], label_extents(stands)[1])[0]
+        frame = clusters.diameter_frame(scene)
+        labels = stands.at(*frame.centres(*np.indices(frame.shape)), outside=0)
+        return clusters.cluster_points(
+            scene, self.shift, Grid(np.append(np.nan, diameters).astype("f4")[labels], frame)
+        )
+
+    def _stand_labels(self, chm: Grid) -> Grid:
+        frame = Image.of(chm).coarsened(self.stands.stand_cell).frame
+        labels = np.zeros(frame.shape, np.int32)
+        for block in segment_stands(Image.of(chm), self.stands).blocks():
+            labels[frame.span(block.frame.box)] = block.values
+        return Grid(labels, frame)

@@ -22,6 +22,7 @@ from .tin import Tin
 
 _DEFAULTS = GroundSettings()
 _MOST_ROUNDS = 60
+_STEEPEST = 1.5
 # A vertex is a spike or a pit when it is this far, in metres, off the plane of its neighbours,
 # and that is also this share of its distance to them.
 _SPIKE, _SPIKE_SLOPE = 0.3, 0.3
@@ -52,10 +53,9 @@ def find_ground(points: Points, settings: GroundSettings = _DEFAULTS) -> np.ndar
     lowest = lowest_in_cells(points, cells, frame.rows * frame.cols)
     candidates = points[lowest]
     surface = _Surface(candidates, pick_seeds(candidates, frame, settings.seed_cell), settings)
-    for _ in range(2):
-        surface.densify()
+    for mirror in (False, True, True):
+        surface.densify(mirror)
         surface.level_spikes()
-    surface.densify()
     candidate = np.zeros(frame.rows * frame.cols, np.int32)
     candidate[cells[lowest]] = np.arange(len(lowest))
     ground = surface.touches(points, candidate.take(cells))
@@ -78,15 +78,16 @@ class _Surface:
         self.facet = self._start_facets(candidates, seeds)
         self._level_helpers()
 
-    def densify(self) -> None:
+    def densify(self, mirror: bool) -> None:
         """Add to each facet the lowest candidate that passes the limits, until none does."""
-        tin, settings = self.tin, self.settings
+        tin = self.tin
         waiting = active = np.flatnonzero(self.waiting)
         for _ in range(_MOST_ROUNDS):
             self.facet[active] = tin.locate(tin.x[active], tin.y[active], self.facet[active])
-            offset, nearest = self._offsets(tin.x[active], tin.y[active], self.z[active], self.facet[active])
-            limit = np.minimum(settings.max_distance, math.sin(math.radians(settings.max_angle)) * nearest)
-            passing = np.flatnonzero(np.abs(offset) <= limit)
+            offset, passes = self._test(tin.x[active], tin.y[active], self.z[active], self.facet[active])
+            if mirror:
+                passes[~passes] = self._test_mirrored(active[~passes])
+            passing = np.flatnonzero(passes)
             if not len(passing):
                 return
             facets, depth = self.facet[active[passing]], -offset[passing]
@@ -126,6 +127,22 @@ class _Surface:
             facets = tin.locate(x, y, self.facet.take(candidate[low]))
             ground[low] = np.abs(self._offsets(x, y, points.z[low], facets)[0]) <= settings.tolerance
         return ground
+
+    def _test(self, x: np.ndarray, y: np.ndarray, z: np.ndarray, facets: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+        """Return the offsets of points from their facets, and which are within the limits."""
+        offset, nearest = self._offsets(x, y, z, facets)
+        sine = math.sin(math.radians(self.settings.max_angle))
+        return offset, np.abs(offset) <= np.minimum(self.settings.max_distance, sine * nearest)
+
+    def _test_mirrored(self, rows: np.ndarray) -> np.ndarray:
+        """Test candidates mirrored in their nearest vertex, which carries a slope on to a ridge or a cliff."""
+        tin, corners = self.tin, self.tin.corners(self.facet[rows])
+        across = np.hypot(tin.x[corners] - tin.x[rows], tin.y[corners] - tin.y[rows])
+        pivot, across = corners[across.argmin(axis=0), np.arange(len(rows))], across.min(axis=0)
+        passes = (np.abs(self.z[pivot] - self.z[rows]) < _STEEPEST * across) & (across < self.settings.seed_cell / 2)
+        x, y, z = (2 * values[pivot[passes]] - values[rows[passes]] for values in (tin.x, tin.y, self.z))
+        passes[passes.copy()] = self._test(x, y, z, tin.locate(x, y, self.facet[rows[passes]]))[1]
+        return passes
 
     def _offsets(
         self, x: np.ndarray, y: np.ndarray, z: np.ndarray, facets: np.ndarray

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+from dataclasses import replace
+from functools import partial
+
 import numpy as np
 from scipy.spatial import cKDTree
 
 from .cancel import checkpoint
-from .grid import Frame, bordered, shifted
+from .grid import NEIGHBOURS, Frame, bordered, shifted
 from .points import Points, batches, cell_maximum
 
 # A seed needs two other candidates within this many metres across, and up or down.
@@ -34,13 +37,15 @@ def pick_seeds(candidates: Points, fine: Frame, cell: float) -> np.ndarray:
     """Return the index of the lowest trustworthy candidate in each cell of the global grid of this size."""
     frame = Frame.covering(candidates.box, cell)
     cells, size = candidates.cells(frame), frame.rows * frame.cols
-    lowest = lowest_in_cells(candidates, cells, size)
-    # Under a dense canopy the ground returns have no company, but line up with those of the next cells.
-    in_line = (np.abs(_rises(candidates.z[lowest], cells[lowest], frame)) < _IN_LINE).sum(axis=0) >= 2
-    seed, settled = np.full(size, -1), np.zeros(size, bool)
-    seed[cells[lowest]], settled[cells[lowest[in_line]]] = lowest, True
     across = max(_ACROSS, 2 * fine.dx)
     places = np.column_stack([candidates.x / across, candidates.y / across, candidates.z.astype(float) / _UP])
+    candidates = _levelled(candidates, cells, frame)
+    lowest = lowest_in_cells(candidates, cells, size)
+    # Under a dense canopy the ground returns have no company, but line up with those of the next cells.
+    rises = _rises(candidates.z[lowest], cells[lowest], frame, beyond=True)
+    in_line = 3 * (np.abs(rises) < _IN_LINE).sum(axis=0) >= np.maximum(np.isfinite(rises).sum(axis=0), 1)
+    seed, settled = np.full(size, -1), np.zeros(size, bool)
+    seed[cells[lowest]], settled[cells[lowest[in_line]]] = lowest, True
     tree, left = cKDTree(places, balanced_tree=False, compact_nodes=False), np.ones(len(candidates), bool)
     for _ in range(_MOST_TRIES):
         checkpoint()
@@ -84,10 +89,29 @@ def fit_planes(
     return offset, np.sqrt(np.maximum(ww - east * uw - north * vw, 0)), span
 
 
-def _rises(z: np.ndarray, cells: np.ndarray, frame: Frame) -> np.ndarray:
-    """Return how far each seed lies above the middle of each of its four pairs of opposite seeds."""
+def _levelled(candidates: Points, cells: np.ndarray, frame: Frame) -> Points:
+    """Take each cell's slope out of the elevations, or its lowest point is whatever is furthest downhill."""
+    level = -cell_maximum(cells, -candidates.z, frame.rows * frame.cols).reshape(frame.shape)
+    level[np.isinf(level)] = np.nan
+    padded = bordered(level, 1, np.nan)
+    centres, z = frame.centres(*np.divmod(cells, frame.cols)), candidates.z
+    for (row, col), values, centre in zip(((0, 1), (-1, 0)), (candidates.x, candidates.y), centres):
+        ahead, behind = shifted(padded, 1, row, col) - level, level - shifted(padded, 1, -row, -col)
+        # The gentler of the two steps counts, so that a cliff, a roof or an outlier is not taken for a slope.
+        step = np.fmax(np.fmin(ahead, behind), 0) + np.fmin(np.fmax(ahead, behind), 0)
+        z = z - step.ravel()[cells] / frame.dx * (values - centre)
+    return replace(candidates, z=z)
+
+
+def _rises(z: np.ndarray, cells: np.ndarray, frame: Frame, beyond: bool = False) -> np.ndarray:
+    """Return how far each seed lies above the four lines between opposite seeds.
+
+    With `beyond`, also above the eight lines that run towards it through two seeds on one side.
+    """
     level = np.full(frame.shape, np.nan)
     level.ravel()[cells] = z
-    padded = bordered(level, 1, np.nan)
-    middles = [(shifted(padded, 1, row, col) + shifted(padded, 1, -row, -col)) / 2 for row, col in _LINES]
-    return z - np.reshape(middles, (4, -1))[:, cells]
+    at = partial(shifted, bordered(level, 2, np.nan), 2)
+    lines = [(at(row, col) + at(-row, -col)) / 2 for row, col in _LINES]
+    if beyond:
+        lines += [2 * at(row, col) - at(2 * row, 2 * col) for row, col in NEIGHBOURS]
+    return z - np.reshape(lines, (len(lines), -1))[:, cells]

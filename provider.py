@@ -2,17 +2,21 @@
 
 from __future__ import annotations
 
-import importlib
 import pkgutil
 from pathlib import Path
+from typing import TYPE_CHECKING
 
-from qgis.core import QgsApplication, QgsProcessingModelAlgorithm, QgsProcessingProvider
+from qgis.core import QgsApplication, QgsProcessingProvider
 from qgis.PyQt.QtGui import QIcon
 
 from . import __version__
 from .algorithms import GROUPS
 from .algorithms.base import ICONS, Algorithm
 from .algorithms.cloud_parameter import CloudParameterType
+from .algorithms.shipped_models import MODELS, ShippedModel
+
+if TYPE_CHECKING:
+    from .algorithms.desktop import Desktop
 
 ROOT = Path(__file__).parent
 
@@ -48,21 +52,19 @@ class LidarTreesProvider(QgsProcessingProvider):
     def loadAlgorithms(self) -> None:
         for group in GROUPS:
             for found in pkgutil.iter_modules([str(ROOT / "algorithms" / group)]):
-                module = importlib.import_module(f".algorithms.{group}.{found.name}", __package__)
+                # QGIS forgets, when it unloads a plugin, only the modules that came through __import__.
+                module = __import__(f"{__package__}.algorithms.{group}.{found.name}", fromlist=["_"])
                 for kind in vars(module).values():
                     if isinstance(kind, type) and issubclass(kind, Algorithm) and kind.__module__ == module.__name__:
                         self.addAlgorithm(kind())
-        for path in sorted((ROOT / "models").glob("*.model3")):
-            model = QgsProcessingModelAlgorithm()
-            if model.fromFile(str(path)):
-                model.setSourceFilePath(str(path))
-                self.addAlgorithm(model)
+        for path in sorted(MODELS.glob("*.model3")):
+            self.addAlgorithm(ShippedModel(path))
 
 
 class LidarTreesPlugin:
     def __init__(self) -> None:
         self._provider: LidarTreesProvider | None = None
-        self._widgets: object = None
+        self._desktop: Desktop | None = None
 
     def initProcessing(self) -> None:
         if self._provider is None:
@@ -70,19 +72,14 @@ class LidarTreesPlugin:
             QgsApplication.processingRegistry().addProvider(self._provider)
 
     def initGui(self) -> None:
-        from qgis.gui import QgsGui
-
-        from .algorithms.cloud_widget import CloudWidgetFactory
+        from .algorithms.desktop import Desktop
 
         self.initProcessing()
-        self._widgets = CloudWidgetFactory()
-        QgsGui.processingGuiRegistry().addParameterWidgetFactory(self._widgets)
+        self._desktop = Desktop()
 
     def unload(self) -> None:
-        if self._widgets is not None:
-            from qgis.gui import QgsGui
-
-            QgsGui.processingGuiRegistry().removeParameterWidgetFactory(self._widgets)
+        if self._desktop is not None:
+            self._desktop.remove()
         if self._provider is not None:
             QgsApplication.processingRegistry().removeProvider(self._provider)
-        self._provider = self._widgets = None
+        self._provider = self._desktop = None

@@ -123,6 +123,8 @@ class Call:
         if layer is not None and layer.providerType() != "gdal":
             raise InputError(f"{layer.name()} is not a raster file. Export it as a GeoTIFF first.")
         path = self.text(key) if layer is None else layer.source()
+        if not path:
+            raise InputError(f"{key} is not set. Choose a raster.")
         self.destinations.protect([path])
         # A CRS that the user assigned to the layer stands in for the file's.
         assigned = layer is not None and layer.crs().isValid() and layer.crs() != layer.dataProvider().crs()

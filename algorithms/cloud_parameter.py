@@ -12,10 +12,13 @@ from .compat import is_null, tr
 TYPE = "lidartrees_cloud"
 FILES = "Point clouds (*.las *.laz *.vpc *.LAS *.LAZ);;All files (*.*)"
 
+_WIDGET = {"widget_wrapper": {"class": f"{__name__.rpartition('.')[0]}.cloud_widget.DialogWrapper"}}
+
 
 class CloudParameter(QgsProcessingParameterFile):
     def __init__(self, name: str, description: str = "") -> None:
         super().__init__(name, description, fileFilter=FILES)
+        self.setMetadata(_WIDGET)
 
     def type(self) -> str:
         return TYPE
@@ -24,6 +27,13 @@ class CloudParameter(QgsProcessingParameterFile):
         copy = CloudParameter(self.name())
         copy.fromVariantMap(self.toVariantMap())
         return copy
+
+    def toVariantMap(self) -> dict[str, Any]:
+        """Leave the widget out, so that a saved model does not depend on where its class is."""
+        return {**super().toVariantMap(), "metadata": {}}
+
+    def fromVariantMap(self, stored: dict[str, Any]) -> bool:
+        return bool(super().fromVariantMap({**stored, "metadata": _WIDGET}))
 
     def checkValueIsAcceptable(self, value: Any, context: Any = None) -> bool:
         return not is_null(value) and value != ""

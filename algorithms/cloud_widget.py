@@ -4,8 +4,9 @@ from __future__ import annotations
 
 from typing import Any
 
+from processing.gui.wrappers import DIALOG_MODELER, DIALOG_STANDARD, dialogTypes
 from qgis.core import QgsApplication, QgsMapLayer, QgsProject, QgsSettings
-from qgis.gui import QgsAbstractProcessingParameterWidgetWrapper, QgsProcessingParameterWidgetFactoryInterface
+from qgis.gui import QgsAbstractProcessingParameterWidgetWrapper, QgsGui, QgsProcessingParameterWidgetFactoryInterface
 from qgis.PyQt.QtWidgets import QComboBox, QFileDialog, QHBoxLayout, QToolButton, QWidget
 
 from .cloud_parameter import FILES, TYPE
@@ -15,67 +16,76 @@ _LAST_PATH = "Processing/LastInputPath"
 _PROVIDERS = ("pdal", "copc", "vpc")
 
 
-class CloudPicker(QWidget):
-    def __init__(self) -> None:
-        super().__init__()
-        self.choice = QComboBox()
-        self.choice.setEditable(True)
+class CloudWrapper(QgsAbstractProcessingParameterWidgetWrapper):
+    def createWidget(self) -> QWidget:
+        widget, self._choice = QWidget(), QComboBox()
+        self._choice.setEditable(True)
+        icon = QgsApplication.getThemeIcon("/mIconPointCloudLayer.svg")
         for layer in QgsProject.instance().mapLayers().values():
             if layer.providerType() in _PROVIDERS:
-                self.choice.addItem(
-                    QgsApplication.getThemeIcon("/mIconPointCloudLayer.svg"), layer.name(), layer.source()
-                )
-        layout = QHBoxLayout(self)
+                self._choice.addItem(icon, layer.name(), layer.source())
+        self._choice.editTextChanged.connect(self._changed)
+        layout = QHBoxLayout(widget)
         layout.setContentsMargins(0, 0, 0, 0)
-        layout.addWidget(self.choice, 1)
+        layout.addWidget(self._choice, 1)
         for label, action in (("File…", self._pick_file), ("Folder…", self._pick_folder)):
             button = QToolButton()
             button.setText(tr(label))
             button.clicked.connect(action)
             layout.addWidget(button)
-
-    def path(self) -> str:
-        text = self.choice.currentText()
-        is_layer = self.choice.currentIndex() >= 0 and text == self.choice.itemText(self.choice.currentIndex())
-        return str(self.choice.currentData() if is_layer else text.strip())
-
-    def set_path(self, path: str) -> None:
-        self.choice.setCurrentIndex(self.choice.findData(path))
-        if self.choice.currentIndex() < 0:
-            self.choice.setEditText(path)
-
-    def _pick_file(self) -> None:
-        self._picked(
-            QFileDialog.getOpenFileName(self, tr("Point cloud"), QgsSettings().value(_LAST_PATH, ""), FILES)[0]
-        )
-
-    def _pick_folder(self) -> None:
-        self._picked(QFileDialog.getExistingDirectory(self, tr("Folder of tiles"), QgsSettings().value(_LAST_PATH, "")))
-
-    def _picked(self, path: str) -> None:
-        if path:
-            QgsSettings().setValue(_LAST_PATH, path)
-            self.set_path(path)
-
-
-class CloudWrapper(QgsAbstractProcessingParameterWidgetWrapper):
-    def createWidget(self) -> QWidget:
-        self._picker = CloudPicker()
-        self._picker.choice.editTextChanged.connect(self._changed)
-        return self._picker
+        return widget
 
     def setWidgetValue(self, value: Any, context: Any) -> None:
         if not is_null(value):
-            self._picker.set_path(value.source() if isinstance(value, QgsMapLayer) else str(value))
+            path = value.source() if isinstance(value, QgsMapLayer) else str(value)
+            self._choice.setCurrentIndex(self._choice.findData(path))
+            if self._choice.currentIndex() < 0:
+                self._choice.setEditText(path)
 
     def widgetValue(self) -> str:
-        return self._picker.path()
+        index, text = self._choice.currentIndex(), self._choice.currentText()
+        return str(
+            self._choice.itemData(index) if index >= 0 and text == self._choice.itemText(index) else text.strip()
+        )
 
     def _changed(self) -> None:
         self.widgetValueHasChanged.emit(self)
 
+    def _pick_file(self) -> None:
+        start = QgsSettings().value(_LAST_PATH, "")
+        self._picked(QFileDialog.getOpenFileName(self._choice, tr("Point cloud"), start, FILES)[0])
+
+    def _pick_folder(self) -> None:
+        start = QgsSettings().value(_LAST_PATH, "")
+        self._picked(QFileDialog.getExistingDirectory(self._choice, tr("Folder of tiles"), start))
+
+    def _picked(self, path: str) -> None:
+        if path:
+            QgsSettings().setValue(_LAST_PATH, path)
+            self.setWidgetValue(path, None)
+
+
+class DialogWrapper:
+    """What Processing's dialogs instantiate for the parameter.
+
+    They could ask the factory below, but a wrapper that returns to Python through the registry
+    has lost its Python half.
+    """
+
+    def __new__(cls, parameter: Any, dialog: Any, *_: int) -> Any:
+        kind = dialogTypes.get(type(dialog).__name__, DIALOG_STANDARD)
+        if kind == DIALOG_MODELER:
+            registry = QgsGui.processingGuiRegistry()
+            wrapper = registry.createModelerParameterWidget(dialog.model, dialog.childId, parameter, dialog.context)
+        else:
+            wrapper = CloudWrapper(parameter, kind)
+        wrapper.setDialog(dialog)
+        return wrapper
+
 
 class CloudWidgetFactory(QgsProcessingParameterWidgetFactoryInterface):
+    """Tells the Modeler which inputs and outputs can feed the parameter."""
+
     def parameterType(self) -> str:
         return TYPE
 

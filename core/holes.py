@@ -37,7 +37,7 @@ def fill_holes(chm: Grid, depth: float = 0.5) -> Grid:
         pit = in_plus | in_times
         flat[cells[pit]] = total[pit] / np.where(in_plus & in_times, 8, 4)[pit]
         suspect[:] = False
-        suspect.ravel()[around[:, None] + cells[pit]] = True
+        suspect.ravel()[np.append(around, 0)[:, None] + cells[pit]] = True
         cells = np.flatnonzero(suspect)
         cells = cells[~np.isnan(flat[cells])]
     return chm.like(padded[1:-1, 1:-1].copy())

@@ -5,7 +5,6 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 from .crowns import crown_reach, grow_crowns
-from .holes import fill_holes
 from .maxima import find_tops
 from .method import Method
 from .scene import Scene
@@ -28,6 +27,6 @@ class MaximaMethod(Method):
         return crown_reach(self.crowns)
 
     def detect(self, scene: Scene) -> Crowns:
-        chm = fill_holes(scene.chm, self.holes.depth)
+        chm = scene.pit_free(self.holes.depth)
         surface = smooth(chm, self.smoothing)
         return grow_crowns(surface, find_tops(surface, self.maxima, chm, scene.dtm), self.crowns)

@@ -17,7 +17,8 @@ def find_isolated(points: Points) -> np.ndarray:
     """Mark the points that are among at most three in their 12 m cube of 3 x 3 x 3 voxels.
 
     Ground under a dense canopy can be that lonely, so a ground point is marked only when its
-    whole column is. In a cloud 2 km tall, so is all that lies 1 km from the median.
+    whole column is, or when the column has its ground elsewhere. In a cloud 2 km tall, all that
+    lies 1 km from the median is marked too.
     """
     if not len(points):
         return np.zeros(0, dtype=bool)
@@ -41,6 +42,10 @@ def find_isolated(points: Points) -> np.ndarray:
     lonely = ndimage.correlate1d(company, [1, 1, 1], 2, mode="constant").ravel() <= _MOST_COMPANY
     isolated = lonely.take(voxels)
     spared = np.flatnonzero(isolated)
-    spared = spared[points[spared].ground & (columns[voxels[spared] // layers] > _MOST_COMPANY)]
-    isolated[spared] = False
+    spared = spared[points[spared].ground]
+    if len(spared):
+        ground = np.bincount(voxels[points.ground] // layers, minlength=len(columns)).reshape(frame.shape)
+        ground = ndimage.correlate(ground, np.ones((3, 3), int), mode="constant").ravel()
+        column = voxels[spared] // layers
+        isolated[spared] = (columns[column] <= _MOST_COMPANY) | (ground[column] > 2 * _MOST_COMPANY)
     return isolated | absurd

@@ -2,16 +2,25 @@
 
 from __future__ import annotations
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass, field, replace
 
 import numpy as np
 from scipy import ndimage
 
 from .canopy import fill_by_idw, first_return_tin, highest_points
 from .grid import Frame, Grid
+from .holes import fill_holes
 from .noise import find_isolated
 from .points import GROUND, NOISE, Points, batches
-from .settings.canopy import DETECT, FIRST_RETURN_TIN, HEIGHTS, TALLEST_TREE, CanopySettings, TerrainSettings
+from .settings.canopy import (
+    DETECT,
+    FIRST_RETURN_TIN,
+    HEIGHTS,
+    TALLEST_TREE,
+    CanopySettings,
+    HoleSettings,
+    TerrainSettings,
+)
 from .terrain import CELL, fill_nearest, model_terrain
 
 #: What `make_scene` can find in its points.
@@ -22,6 +31,8 @@ TERRAIN_REACH = 4.0
 # Whether points are normalised or lack a ground class is judged on 3 x 3 fixed blocks of this size.
 _BLOCK = 25.0
 _LEVEL_GROUND = 0.25
+# The terrain is modelled this far beyond the points, so that the border of its frame has no effect on them.
+_TERRAIN_MARGIN = 10.0
 
 
 @dataclass(frozen=True)
@@ -46,6 +57,13 @@ class Scene:
     dtm: Grid
     chm: Grid
     seen: frozenset[str] = frozenset()
+    _filled: dict[float, Grid] = field(default_factory=dict, init=False, repr=False, compare=False)
+
+    def pit_free(self, depth: float = HoleSettings.depth) -> Grid:
+        """Return the CHM with its holes filled. It is computed once, so do not change it."""
+        if depth not in self._filled:
+            self._filled[depth] = fill_holes(self.chm, depth)
+        return self._filled[depth]
 
 
 def make_scene(
@@ -65,7 +83,7 @@ def make_scene(
         return None
     box = points.box
     if dtm is None:
-        points, ground, seen = _find_terrain(points, Frame.covering(box.grown(CELL), CELL), z_values)
+        points, ground, seen = _find_terrain(points, Frame.covering(box.grown(_TERRAIN_MARGIN), CELL), z_values)
     else:
         ground, seen = dtm.like(fill_nearest(dtm.values)), {SAW_ELEVATIONS}
     heights = heights_above(ground, points)

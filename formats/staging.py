@@ -7,6 +7,7 @@ import os
 import shutil
 import sqlite3
 import tempfile
+import zlib
 from collections.abc import Iterable, Iterator
 from contextlib import ExitStack, contextmanager
 from pathlib import Path
@@ -52,7 +53,7 @@ class Staging:
             raise InputError(f"The output {path} is a folder. Give a file name.")
         with writing(path):
             target.parent.mkdir(parents=True, exist_ok=True)
-            self._folders[target] = Path(tempfile.mkdtemp(prefix=".lidartrees-", dir=target.parent))
+            self._folders[target] = Path(tempfile.mkdtemp(prefix=_prefix(target), dir=target.parent))
         return str(self._folders[target] / target.name)
 
     def _check(self, target: Path) -> None:
@@ -75,6 +76,13 @@ class Staging:
                         os.replace(source, destination)
                     undo.callback(os.replace, destination, source)
             undo.pop_all()
+        for target in self._folders:  # This also removes what a killed run left.
+            for folder in target.parent.glob(f"{_prefix(target)}*"):
+                shutil.rmtree(folder, ignore_errors=True)
+
+
+def _prefix(target: Path) -> str:
+    return f".lidartrees-{zlib.crc32(os.fsencode(target.name)):08x}-"
 
 
 @contextmanager

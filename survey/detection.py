@@ -43,7 +43,7 @@ def label_job(points: CloudInput, crowns: Polygons, settings: LabelSettings) -> 
 
 
 def _detect_trees(area: Area, method: Method) -> Products:
-    return Products(method.detect(area.scene), {"chm": area.scene.chm})
+    return Products(method.detect(area.scene), {"chm": area.scene.pit_free()})
 
 
 def _local_maxima(area: Area, settings: MaximaSettings) -> Products:

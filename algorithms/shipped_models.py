@@ -1,0 +1,31 @@
+"""The models in models/, as entries of the toolbox."""
+
+from __future__ import annotations
+
+from pathlib import Path
+
+from qgis.core import QgsProcessingModelAlgorithm
+
+MODELS = Path(__file__).parents[1] / "models"
+
+
+class ShippedModel(QgsProcessingModelAlgorithm):
+    """A model whose id is its file's name; a plain one would take its title as its id."""
+
+    def __init__(self, path: Path) -> None:
+        super().__init__()
+        self._path = path
+        self.fromFile(str(path))
+        self.setSourceFilePath(str(path))
+
+    def name(self) -> str:
+        return self._path.stem
+
+    def groupId(self) -> str:
+        return "models"
+
+    def tags(self) -> list[str]:
+        return ["lidar", "forest", "tree", "model", "workflow"]
+
+    def createInstance(self) -> ShippedModel:
+        return ShippedModel(self._path)

@@ -1,0 +1,99 @@
+"""Outputs appear whole or not at all."""
+
+import os
+import resource
+import signal
+from pathlib import Path
+
+import numpy as np
+import pytest
+from osgeo import gdal
+from qgis.core import QgsProcessingFeedback, QgsProcessingUtils, QgsRectangle, QgsVectorLayer
+from support import X0, Y0, cloud, cone, load, save
+
+from lidartrees.core.trees import Trees
+
+OUTPUTS = {"TREES": "trees.gpkg", "CROWNS": "crowns.shp", "CHM": "chm.tif"}
+
+
+def folder():
+    return {path.name: path.read_bytes() for path in Path().iterdir()}
+
+
+@pytest.fixture
+def earlier(run):
+    run("detecttrees", INPUT=save("one.laz", cloud(cone())), METHOD=0, **OUTPUTS)
+    return folder()
+
+
+@pytest.mark.parametrize("percent", [0, 50, 90, 100])
+def test_a_cancelled_run_keeps_the_earlier_outputs(run, forest, earlier, percent):
+    feedback = QgsProcessingFeedback()
+    feedback.progressChanged.connect(lambda done: done >= percent and feedback.cancel())
+    message = run.refused(
+        "detecttrees", feedback=feedback, INPUT=forest / "points.laz", METHOD=0, TILE_SIZE=20, **OUTPUTS
+    )
+    assert "Cancelled" in message
+    assert folder() == earlier
+
+
+@pytest.mark.parametrize("room", [10_000, 100_000])
+def test_a_full_disk_is_named_and_keeps_the_earlier_outputs(run, forest, earlier, room):
+    limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
+    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+    try:
+        message = run.refused("detecttrees", INPUT=forest / "points.laz", METHOD=0, **OUTPUTS)
+    finally:
+        resource.setrlimit(resource.RLIMIT_FSIZE, limits)
+        signal.signal(signal.SIGXFSZ, handler)
+    assert "is full. Free some space" in message
+    assert folder() == earlier
+
+
+def test_if_one_output_cannot_be_replaced_none_is(run, forest, earlier, monkeypatch):
+    def replace(source, target, real=os.replace):
+        if Path(source) == Path("chm.tif").resolve():
+            raise PermissionError("open in another program")
+        real(source, target)
+
+    monkeypatch.setattr(os, "replace", replace)
+    assert "Close it" in run.refused("detecttrees", INPUT=forest / "points.laz", METHOD=0, **OUTPUTS)
+    assert folder() == earlier
+
+
+def test_an_output_may_not_be_an_input_or_another_output(run, earlier):
+    assert "also an input" in run.refused("normaliseheights", INPUT="one.laz", OUTPUT="./one.laz")
+    assert "also an input" in run.refused("smooth", INPUT="chm.tif", OUTPUT="chm.tif")
+    assert "also an input" in run.refused("watershedcrowns", INPUT="chm.tif", TOPS="trees.gpkg", OUTPUT="trees.gpkg")
+    assert "Two outputs" in run.refused("detecttrees", INPUT="one.laz", METHOD=0, TREES="a.gpkg", CROWNS="a.gpkg")
+    assert folder() == earlier
+
+
+@pytest.mark.parametrize("extension", ["gpkg", "shp", "geojson", "fgb", "sqlite", "gml"])
+def test_every_vector_format_holds_the_same_crown(run, earlier, extension):
+    run("detecttrees", INPUT="one.laz", METHOD=0, TREES="memory:", CROWNS=f"other.{extension}")
+    crowns, expected = load(f"other.{extension}"), load("crowns.shp")
+    assert crowns["shape"][0].SymDifference(expected["shape"][0]).GetArea() < 1e-6
+    assert crowns["height"] == pytest.approx(expected["height"])
+
+
+def test_a_geopackage_knows_its_count_extent_and_index(run, earlier):
+    layer = QgsVectorLayer("trees.gpkg")
+    assert (layer.featureCount(), layer.crs().authid()) == (1, "EPSG:32632")
+    assert layer.extent().center().distance(X0, Y0) < 1
+    assert len(list(layer.getFeatures(QgsRectangle(X0 - 1, Y0 - 1, X0 + 1, Y0 + 1)))) == 1
+
+
+def test_layers_can_go_into_memory_and_into_an_existing_geopackage(run, earlier):
+    table = f"ogr:dbname='{Path('trees.gpkg').resolve()}' table=\"crowns\" (geom)"
+    result = run("detecttrees", INPUT="one.laz", METHOD=0, TREES="TEMPORARY_OUTPUT", CROWNS=table)
+    (tree,) = QgsProcessingUtils.mapLayerFromString(result["TREES"], run.context).getFeatures()
+    assert tree["height"] == load("trees.gpkg")["height"][0]
+    package = gdal.OpenEx("trees.gpkg")
+    assert [package.GetLayerByName(name).GetFeatureCount() for name in ("trees", "crowns")] == [1, 1]
+
+
+def test_a_formula_stays_text_in_a_spreadsheet(run):
+    trees = Trees({"x": np.array([X0]), "y": np.array([Y0]), "species": np.array(["=SUM(A1)"])})
+    assert "'=SUM(A1)" in Path(save("trees.csv", trees)).read_text()
+    assert load(save("trees.gpkg", trees))["species"].tolist() == ["=SUM(A1)"]

@@ -50,3 +50,30 @@ class BearingSettings(Settings):
     )
     declination: float = setting(0.0, "North correction, added to each bearing (in its unit)", -200, 200)
     to_bark: bool = setting(False, "Distances are to the bark, not to the middle of the stem")
+
+
+@dataclass(frozen=True)
+class UnitSettings(Settings):
+    dbh_unit: int = choice(
+        AS_HEADED, "Unit of dbh or girth", ("As the header says, else cm", "cm", "mm", "m", "Inches"), advanced=True
+    )
+    length_unit: int = choice(
+        AS_HEADED, "Unit of heights, crowns and distances", ("As the header says, else m", "m", "Feet"), advanced=True
+    )
+
+
+#: What the columns of a field sheet can hold. The parameter `X_COLUMN` names the column of "x".
+SHEET_ROLES = {
+    "x": "x or easting",
+    "y": "y or northing",
+    "plot": "plot",
+    "height": "height",
+    "dbh": "dbh",
+    "girth": "girth",
+    "species": "species",
+    "conifer": "conifer or not",
+    "crown_diam": "crown diameter",
+    "bearing": "bearing",
+    "distance": "distance",
+    "slope": "slope of the sighting",
+}

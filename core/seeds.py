@@ -11,6 +11,7 @@ from scipy.spatial import cKDTree
 from .cancel import checkpoint
 from .grid import NEIGHBOURS, Frame, bordered, shifted
 from .points import Points, batches, cell_maximum
+from .thinning import best_in_cells
 
 # A seed needs two other candidates within this many metres across, and up or down.
 _ACROSS, _UP = 4.0, 0.75
@@ -22,14 +23,8 @@ _LINES = ((0, 1), (1, 0), (1, 1), (1, -1))
 
 
 def lowest_in_cells(points: Points, cells: np.ndarray, size: int) -> np.ndarray:
-    """Return the index of each cell's lowest point, by cell; of equals the northernmost, then westernmost."""
-    depth = -points.z
-    rows = np.flatnonzero(depth == cell_maximum(cells, depth, size).take(cells))
-    for values, sign in ((points.y, 1), (points.x, -1)):
-        rank = sign * values[rows]
-        rows = rows[rank == cell_maximum(cells[rows], rank, size).take(cells[rows])]
-    chosen = np.full(size, -1)
-    chosen[cells[rows]] = rows
+    """Return the index of each cell's lowest point, by cell."""
+    chosen = best_in_cells(-points.z, points.x, points.y, cells, size)
     return chosen[chosen >= 0]
 
 

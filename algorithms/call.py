@@ -80,6 +80,9 @@ class Call:
         """Read a whole number, or the index of a choice."""
         return int(self._get("Enum" if self._algorithm.parameterDefinition(key).type() == "enum" else "Int", key))
 
+    def choices(self, key: str) -> list[int]:
+        return list(self._get("Enums", key))
+
     def flag(self, key: str) -> bool:
         return self._declared(key) and bool(self._get("Boolean", key))
 
@@ -156,6 +159,9 @@ class Call:
         sources = [self._source(key) for key in keys if self.given(key)]
         source = next((source for source in sources if not source.sourceCrs().isGeographic()), sources[0])
         return Reference.of(source.sourceCrs().toWkt(compat.WKT2), f"The layer {source.sourceName()}")
+
+    def layer_name(self, key: str) -> str:
+        return str(self._source(key).sourceName())
 
     def is_polygons(self, key: str) -> bool:
         return features.has_polygons(self._source(key))

@@ -78,7 +78,9 @@ def test_a_users_tops_keep_their_ids_and_fields_and_the_lost_are_counted(run):
     chm.values[:4] = np.nan
     offsets = np.array([(-8.1, 0.1), (0.1, 0.1), (8.1, 0.1), (8.2, 0.2), (0, 14.5), (0, 4000)])
     other = Reference.of("EPSG:3035", "a test")
-    x, y, _ = np.array(osr.CoordinateTransformation(UTM.system, other.system).TransformPoints(offsets + (X0, Y0))).T
+    x, y, _ = np.array(
+        osr.CoordinateTransformation(UTM.system, other.system).TransformPoints(offsets + np.array([X0, Y0]))
+    ).T
     ids, notes = np.array([907, 5, 0, 11, 12, 13]), np.array(list("abcdef"))
     save("tops.gpkg", Trees({"x": x, "y": y, "TREE_ID": ids, "note": notes}), other)
     run("watershedcrowns", INPUT=save("chm.tif", chm), TOPS="tops.gpkg", OUTPUT="crowns.gpkg")

@@ -70,6 +70,7 @@ def _child(step: Step, place: QPointF) -> Any:
         outputs[label] = core.QgsProcessingModelOutput(label, label)
         outputs[label].setChildId(step.name)
         outputs[label].setChildOutputName(key)
+        outputs[label].setMandatory(True)
         outputs[label].setPosition(place + QPointF(_COLUMN, 20 + 50 * index))
     child.setModelOutputs(outputs)
     return child

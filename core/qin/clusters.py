@@ -9,7 +9,7 @@ from scipy.spatial import cKDTree
 from ..cancel import checkpoint
 from ..grid import Frame, Grid
 from ..maxima import LONGEST_CLIMB
-from ..points import Points, batches, cell_maximum
+from ..points import Points, cell_maximum
 from ..scene import Scene
 from ..settings.canopy import MEAN, SmoothSettings
 from ..settings.qin import MeanShiftSettings
@@ -20,10 +20,12 @@ from .meanshift import CELL, WIDEST, Kernel, Voxels, find_modes
 FIELDS = {"stratum": "U11"}
 #: Points whose mode is further away than this, in metres, belong to no tree.
 LONGEST_PATH = 15.0
+#: Only points above this height are clustered, in metres, unless the minimum tree height is lower.
+CANOPY_FLOOR = 2.0
 
 # The stands' diameters are averaged over 4.5 m, so that a border cannot give one crown a mode on each side.
 _BLEND = SmoothSettings(filter=MEAN, size=9)
-_CORNERS, _MARGIN = 16, 0.25
+_CORNERS, _MARGIN = 16, 0.15
 # A tree is in the understorey when the canopy is this much higher than its apex, in metres.
 _COVERED = 2.0
 _SLOPE_GAIN = 2.0
@@ -47,7 +49,7 @@ def cluster_points(scene: Scene, settings: MeanShiftSettings, diameters: Grid | 
     is NaN or absent. It is read wherever a path has got to, and all points count whatever their
     stand, so a tree on a border stays one tree.
     """
-    canopy = (scene.heights > settings.min_height) & ~scene.points.ground
+    canopy = (scene.heights > min(settings.min_height, CANOPY_FLOOR)) & ~scene.points.ground
     labels = np.zeros(len(canopy), np.int32)
     if not canopy.any():
         trees = _trees(scene, np.zeros(0, np.intp))
@@ -57,24 +59,15 @@ def cluster_points(scene: Scene, settings: MeanShiftSettings, diameters: Grid | 
     tree = _label_voxels(voxels, Kernel(settings, widths))
     labels[canopy] = tree.take(voxel)
     trees = _trees(scene, _apexes(scene, labels))
-    return Crowns(trees, rings=_outlines(voxels, tree, trees), point_labels=labels)
+    crowns = Crowns(trees, rings=_outlines(voxels, tree, trees), point_labels=labels)
+    return crowns.take(trees["height"] >= settings.min_height)
 
 
 def join_modes(modes: np.ndarray, distance: float) -> np.ndarray:
     """Number the groups of (3, n) places that steps of at most `distance` connect."""
-    group = np.arange(modes.shape[1])
-    order = np.argsort(modes[1])
-    south = modes[1].take(order)
-    for rows in batches(len(order), 20_000):  # Overlapping strips keep the pairs few.
-        strip = order[rows.start : np.searchsorted(south, south[rows.stop - 1] + 2 * distance, side="right")]
-        a, b = cKDTree(modes[:, strip].T).query_pairs(distance, output_type="ndarray").T
-        known, local = np.unique(group[strip], return_inverse=True)
-        graph = coo_matrix((np.ones(len(a), bool), (local[a], local[b])), shape=(len(known), len(known)))
-        part = csgraph.connected_components(graph, directed=False)[1]
-        renamed = np.arange(len(group))
-        renamed[known] = known[np.unique(part, return_index=True)[1]][part]
-        group = renamed.take(group)
-    return np.unique(group, return_inverse=True)[1]
+    count = modes.shape[1]
+    a, b = cKDTree(modes.T).query_pairs(distance, output_type="ndarray").T
+    return csgraph.connected_components(coo_matrix((np.ones(len(a), bool), (a, b)), (count, count)), directed=False)[1]
 
 
 def _label_voxels(voxels: Voxels, kernel: Kernel) -> np.ndarray:
@@ -112,21 +105,16 @@ def _trees(scene: Scene, apex: np.ndarray) -> Trees:
 
 
 def _outlines(voxels: Voxels, tree: np.ndarray, trees: Trees) -> np.ndarray:
-    """Return convex rings through the outermost voxel in each direction, with a margin that gives them area."""
-    rings, frame = np.empty((len(trees), _CORNERS, 2)), voxels.frame
-    if not len(trees):
-        return rings
+    """Return the polygons with sides in fixed directions that enclose each tree, with a margin that gives them area."""
     order = np.argsort(tree, kind="stable")[np.count_nonzero(tree == 0) :]
-    owner = tree.take(order) - 1
+    owner, frame = tree.take(order) - 1, voxels.frame
     starts = np.flatnonzero(np.diff(owner, prepend=-1))
-    east, south = (voxels.centres[axis].take(order) for axis in (0, 1))
-    u, v = east - east.take(starts).take(owner), south.take(starts).take(owner) - south
-    for corner, angle in enumerate(np.arange(_CORNERS) * 2 * np.pi / _CORNERS):
+    east = (voxels.centres[0].take(order) - np.round(trees.x - frame.west, 3).take(owner)).astype(np.float32)
+    north = (np.round(frame.north - trees.y, 3).take(owner) - voxels.centres[1].take(order)).astype(np.float32)
+    step, out = 2 * np.pi / _CORNERS, np.empty((len(trees), _CORNERS))
+    cos, sin = np.cos(np.arange(_CORNERS) * step), np.sin(np.arange(_CORNERS) * step)
+    for side in range(_CORNERS if len(trees) else 0):
         checkpoint()
-        cos, sin = np.float32(np.cos(angle)), np.float32(np.sin(angle))
-        out = u * cos + v * sin
-        best = np.flatnonzero(out == np.maximum.reduceat(out, starts).take(owner))
-        best = best[np.diff(owner[best], prepend=-1) > 0]
-        x, y = frame.west + east[best].astype(float), frame.north - south[best].astype(float)
-        rings[:, corner] = np.column_stack([x + _MARGIN * np.cos(angle), y + _MARGIN * np.sin(angle)])
-    return np.round(rings, 4)
+        out[:, side] = np.maximum.reduceat(east * cos[side] + north * sin[side], starts).clip(0) + _MARGIN
+    along = (np.roll(out, -1, axis=1) - out * np.cos(step)) / np.sin(step)
+    return np.stack([trees.x[:, None] + out * cos - along * sin, trees.y[:, None] + out * sin + along * cos], axis=-1)

@@ -1,8 +1,8 @@
 """Adaptive mean shift in three dimensions, AMS3D (Ferraz et al. 2012).
 
 Two things make it fast. Points are pooled into voxels, which weigh as much as their points and
-climb as one. And after each step a position is rounded by a fraction of that step, so that paths
-that meet go on as one. A path still depends on its start and its surroundings alone.
+climb as one. And a path that enters another voxel goes on as that voxel's path, so each takes a
+step or two. Where a voxel ends up still depends on its surroundings alone.
 
 Positions are (3, n) float32 arrays of metres east and south of a corner, and of height. They are
 multiples of `_GRAIN`, which float32 holds exactly, so the choice of corner changes no result.
@@ -17,7 +17,6 @@ import numpy as np
 
 from ..cancel import checkpoint
 from ..grid import Box, Frame, Grid
-from ..inside import expand_ranges
 from ..points import batches
 from ..settings.qin import MeanShiftSettings
 
@@ -30,7 +29,7 @@ LEAST_STEP, MOST_STEPS = 0.1, 100
 
 _GRAIN = 1 / 256
 _LAYERS = 256
-_LONG_STEP, _COARSE, _FINE = 0.5, 1 / 4, 1 / 16
+_DOUBLINGS = 8
 _PATHS_AT_ONCE, _PAIRS_AT_ONCE = 200_000, 60_000
 
 
@@ -44,6 +43,7 @@ class Voxels:
     frame: Frame
     centres: np.ndarray
     counts: np.ndarray
+    keys: np.ndarray
     starts: np.ndarray
 
     @classmethod
@@ -57,8 +57,9 @@ class Voxels:
         key = key.take(order)
         begins, voxel = np.append(True, key[1:] != key[:-1]), np.empty(len(x), np.int32)
         voxel[order] = np.cumsum(begins, dtype=np.int32) - 1
-        starts = np.append(0, np.cumsum(np.bincount(key[begins] // _LAYERS, minlength=frame.rows * frame.cols)))
-        del key, order
+        key = key[begins]
+        starts = np.append(0, np.cumsum(np.bincount(key // _LAYERS, minlength=frame.rows * frame.cols)))
+        del order
         counts = np.bincount(voxel).astype(np.float32)
         centres = np.empty((3, len(counts)), np.float32)
         for axis, (values, corner, sign) in enumerate(((x, frame.west, 1), (y, frame.north, -1), (heights, 0, 1))):
@@ -66,7 +67,14 @@ class Voxels:
             # Sums of whole numbers do not depend on the order of the points.
             grains = np.bincount(voxel, np.rint((values - corner) * (sign / _GRAIN)))
             centres[axis] = np.floor(grains / counts + 0.5) * _GRAIN
-        return cls(frame, centres, counts, starts), voxel
+        return cls(frame, centres, counts, key, starts), voxel
+
+    def at(self, places: np.ndarray) -> np.ndarray:
+        """Return the voxel that holds each place, or -1 where there are no points."""
+        col, row = (places[:2] / CELL).astype(np.intp)
+        key = (row * self.frame.cols + col) * _LAYERS + (places[2] / LAYER).astype(np.intp)
+        found = np.searchsorted(self.keys, key).clip(0, len(self.keys) - 1)
+        return np.where((self.keys.take(found) == key) & self.frame.has(row, col), found, -1)
 
 
 @dataclass(frozen=True)
@@ -91,37 +99,32 @@ class Kernel:
 
 def find_modes(voxels: Voxels, kernel: Kernel) -> tuple[np.ndarray, np.ndarray]:
     """Return the places where paths end, and which of them each voxel reaches."""
-    modes, reached, count = [], np.empty(len(voxels.counts), np.int32), 0
-    for rows in batches(len(reached), _PATHS_AT_ONCE):
-        ends, end = _climb(voxels, kernel, voxels.centres[:, rows])
-        modes.append(ends)
-        reached[rows] = end + count
-        count += ends.shape[1]
-    return np.hstack(modes), reached
+    leader = np.empty(len(voxels.counts), np.int32)
+    for rows in batches(len(leader), _PATHS_AT_ONCE):
+        leader[rows] = _climb(voxels, kernel, np.arange(rows.start, rows.stop), share=True)[1]
+    for _ in range(_DOUBLINGS):
+        checkpoint()
+        leader = leader.take(leader)
+    # Around a mode, voxels can lead to each other in a circle, so the last ones climb on their own.
+    last = np.bincount(leader, minlength=len(leader)) > 0
+    modes = _climb(voxels, kernel, np.flatnonzero(last), share=False)[0]
+    return modes, (np.cumsum(last, dtype=np.int32) - 1).take(leader)
 
 
-def _climb(voxels: Voxels, kernel: Kernel, places: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
-    steps = []
-    for number in range(1, MOST_STEPS + 1):
-        shift = mean_shifts(voxels, kernel, places)
-        length = np.sqrt((shift * shift).sum(axis=0))
-        going = (length >= LEAST_STEP) & (number < MOST_STEPS)
-        pitch = np.where(length >= _LONG_STEP, _COARSE, _FINE)
-        lattice = (np.floor((places + shift.astype(float)) / pitch + 0.5) * (pitch / _FINE)).astype(np.int64).clip(0)
-        keys, onward = np.unique(
-            going * (1 << 60) | lattice[1] << 38 | lattice[0] << 16 | lattice[2], return_inverse=True
-        )
-        places = (np.array([keys >> 16 & 0x3FFFFF, keys >> 38 & 0x3FFFFF, keys & 0xFFFF]) * _FINE).astype(np.float32)
-        ended = int(np.searchsorted(keys, 1 << 60))
-        steps.append((places[:, :ended], onward))
-        places = places[:, ended:]
-        if not places.size:
+def _climb(voxels: Voxels, kernel: Kernel, start: np.ndarray, share: bool) -> tuple[np.ndarray, np.ndarray]:
+    """Return where the paths from some voxels end and, with `share`, the voxel that each then follows."""
+    places, leader, going = voxels.centres[:, start], start.copy(), np.arange(len(start))
+    for _ in range(MOST_STEPS):
+        shift = mean_shifts(voxels, kernel, places[:, going])
+        places[:, going] += np.rint(shift / _GRAIN) * _GRAIN
+        going = going[(shift * shift).sum(axis=0) >= LEAST_STEP**2]
+        if share:
+            entered = voxels.at(places[:, going])
+            met = (entered >= 0) & (entered != start[going])
+            leader[going[met]], going = entered[met], going[~met]
+        if not len(going):
             break
-    end, count = np.zeros(0, np.intp), 0
-    for ends, onward in reversed(steps):
-        end = np.append(count + np.arange(ends.shape[1]), end).take(onward)
-        count += ends.shape[1]
-    return np.hstack([ends for ends, _ in reversed(steps)]), end
+    return places, leader
 
 
 def mean_shifts(voxels: Voxels, kernel: Kernel, places: np.ndarray) -> np.ndarray:
@@ -155,8 +158,7 @@ def _runs(voxels: Voxels, places: np.ndarray, radius: np.ndarray) -> tuple[np.nd
 def _weighted_means(
     voxels: Voxels, places: np.ndarray, radius: np.ndarray, length: np.ndarray, start: np.ndarray, stop: np.ndarray
 ) -> np.ndarray:
-    voxel = expand_ranges(start.ravel(), stop.ravel())[1]
-    place = np.repeat(np.arange(len(radius)), (stop - start).sum(axis=1))
+    voxel, place = _pairs(start, stop)
     up = voxels.centres[2].take(voxel) - places[2].take(place)
     along = up * (8 / 3 / length).take(place) - np.float32(1 / 3)
     along = 1 - along * along
@@ -165,5 +167,21 @@ def _weighted_means(
     east, south = (voxels.centres[axis].take(voxel) - places[axis].take(place) for axis in (0, 1))
     across = (east * east + south * south) / (radius * radius).take(place)
     weight = np.exp(-5 * across) * (across <= 1) * along * voxels.counts.take(voxel)
-    total, *moments = (np.bincount(place, weight * way, len(radius)) for way in (1, east, south, up))
-    return np.array(moments) / np.where(total > 0, total, 1)
+    cuts, means = np.searchsorted(place, np.arange(len(radius) + 1)), np.zeros_like(places)
+    found = np.flatnonzero(np.diff(cuts))
+    if len(found):
+        total, *moments = (
+            np.add.reduceat(v, cuts[found]) for v in (weight, weight * east, weight * south, weight * up)
+        )
+        means[:, found] = np.array(moments) / np.where(total > 0, total, 1)
+    return means
+
+
+def _pairs(start: np.ndarray, stop: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
+    """List the voxels of all ranges, and the place of each. Running sums are twice as fast as `np.repeat`."""
+    filled = np.flatnonzero(stop > start)
+    owner, start, stop = filled // start.shape[1], start.take(filled), stop.take(filled)
+    ends = np.append(0, np.cumsum(stop - start))
+    voxel, place = np.ones(ends[-1], np.intp), np.zeros(ends[-1], np.intp)
+    voxel[ends[:-1]], place[ends[:-1]] = start - np.append(0, stop - 1)[:-1], np.diff(owner, prepend=0)
+    return np.cumsum(voxel, out=voxel), np.cumsum(place, out=place)

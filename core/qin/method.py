@@ -8,10 +8,9 @@ import numpy as np
 
 from ..crowns import crown_reach, grow_crowns
 from ..grid import Grid
-from ..holes import fill_holes
 from ..method import Method
 from ..scene import Scene
-from ..settings.canopy import CrownSettings, HoleSettings
+from ..settings.canopy import CrownSettings
 from ..settings.qin import CrownSizeSettings, MeanShiftSettings, RatioSettings, RatioTopSettings, StandSettings
 from ..trees import Crowns, Trees
 from . import clusters
@@ -26,7 +25,6 @@ class QinMethod(Method):
     """`detect` segments the scene's own CHM. Over many tiles, `survey.qin.run_qin` shares the stands."""
 
     stands: StandSettings = StandSettings()
-    holes: HoleSettings = HoleSettings()
     ratio: RatioSettings = RatioSettings()
     tops: RatioTopSettings = RatioTopSettings()
     crowns: CrownSettings = CrownSettings()
@@ -47,12 +45,12 @@ class QinMethod(Method):
 
     def sample_crowns(self, scene: Scene) -> Trees:
         """Delineate crowns on the CHM, and return those that may speak for their stand."""
-        chm = fill_holes(scene.chm, self.holes.depth)
+        chm = scene.pit_free()
         tops = ratio_tops(gradient_ratio(chm, self.ratio), chm, self.tops)
         return usable_crowns(*label_extents(grow_crowns(chm, tops, self.crowns).cells[0]), self.sizes)
 
     def detect(self, scene: Scene) -> Crowns:
-        crowns, stands = self.sample_crowns(scene), self._stand_labels(scene.chm)
+        crowns, stands = self.sample_crowns(scene), self._stand_labels(scene.pit_free())
         stand = stands.at(crowns.x, crowns.y, outside=0) - 1
         inside = np.flatnonzero(stand >= 0)
         diameters = stand_diameters(crowns, inside, stand[inside], label_extents(stands)[1])[0]

@@ -23,7 +23,8 @@ from .regions import Regions, merge_regions
 #: Puts an array aside, and returns the function that fetches it.
 Shelf = Callable[[np.ndarray], Callable[[], np.ndarray]]
 
-BLOCK = 512
+#: The side of a block, in cells.
+BLOCK = 500
 _MOST_BANDS_IN_A_FULL_BLOCK = 12
 
 

@@ -19,13 +19,13 @@ class StandSettings(Settings):
 
 @dataclass(frozen=True)
 class RatioSettings(Settings):
-    largest_window: float = setting(3.5, "Largest window (m)", 0.3, 20)
+    largest_window: float = setting(4.5, "Largest window (m)", 0.3, 20)
 
 
 @dataclass(frozen=True)
 class RatioTopSettings(Settings):
     min_height: float = setting(2.0, "Minimum tree height (m)", 0, TALLEST_TREE)
-    min_ratio: float = setting(0.85, "Lowest ratio of a top", 0.6, 1)
+    min_ratio: float = setting(0.95, "Lowest ratio of a top", 0.6, 1)
 
 
 @dataclass(frozen=True)
@@ -36,11 +36,11 @@ class CrownSizeSettings(Settings):
 
 @dataclass(frozen=True)
 class MeanShiftSettings(Settings):
-    min_height: float = setting(2.0, "Lowest point to cluster (m)", 0, TALLEST_TREE)
+    min_height: float = setting(2.0, "Minimum tree height (m)", 0, TALLEST_TREE)
     width_factor: float = setting(1.0, "Kernel width as a multiple of the stand's crown diameter", 0.1, 5)
     width_base: float = setting(1.0, "Outside stands: kernel width at zero height (m)", 0, 20)
     width_slope: float = setting(0.25, "Outside stands: added kernel width per metre of height (m)", 0, 1)
-    length_base: float = setting(0.0, "Kernel length at zero height (m)", 0, 50)
+    length_base: float = setting(4.0, "Kernel length at zero height (m)", 0, 50)
     length_slope: float = setting(0.5, "Added kernel length per metre of height (m)", 0, 2)
-    join_distance: float = setting(0.5, "Join modes within (m)", 0.1, 3, advanced=True)
-    min_points: int = setting(5, "Fewest points of a tree", 1, 10_000, advanced=True)
+    join_distance: float = setting(1.0, "Join modes within (m)", 0.1, 3, advanced=True)
+    min_points: int = setting(10, "Fewest points of a tree", 1, 10_000, advanced=True)

@@ -7,14 +7,14 @@ from dataclasses import dataclass, fields
 import numpy as np
 from skimage.measure import points_in_poly
 
-from lidartrees.core.automatic.features import describe
+from lidartrees.core.automatic.features import describe, profile_features
 from lidartrees.core.automatic.voxels import voxelise
 
-from .plots import Plot, reference_plots, varied
+from .plots import Plot, aligned, reference_plots, varied
 from .stands import synthetic_stand
 
 _VARIATIONS = {"alps": 20, "chablais": 20, "neon": 10}
-_SYNTHETIC_STANDS = 260
+_SYNTHETIC_STANDS = 400
 _PLOT_SPACING = 200.0
 
 
@@ -27,6 +27,7 @@ class Examples:
     """
 
     features: np.ndarray
+    profiles: np.ndarray
     rays: np.ndarray
     place: np.ndarray
     source: np.ndarray
@@ -43,7 +44,7 @@ class Examples:
 def make_examples(seed: int) -> Examples:
     """Describe the varied reference plots and the synthetic stands."""
     random = np.random.default_rng(seed)
-    plots = [(plot, _VARIATIONS[plot.source]) for plot in reference_plots()]
+    plots = [(aligned(plot), _VARIATIONS[plot.source]) for plot in reference_plots()]
     parts = [_examples(varied(plot, random)) for plot, times in plots for _ in range(times)]
     parts += [_examples(synthetic_stand(random)) for _ in range(_SYNTHETIC_STANDS)]
     candidates = stems = boxes = 0
@@ -71,6 +72,7 @@ def _examples(plot: Plot) -> Examples:
     stems, boxes = (np.zeros((0, 5)) if known is None else known.copy() for known in (plot.stems, plot.boxes))
     return Examples(
         features.T.copy(),
+        profile_features(voxels, tops).T.copy(),
         rays.transpose(2, 0, 1).astype(np.float16),
         place,
         np.full(len(tops), plot.source, "U9"),

@@ -16,45 +16,55 @@ from .learner import Learner
 from .stands import SIMULATED
 
 SEED = 1
-P = dict(
-    sim=0.4,
-    neonstem=0.15,
-    s1=4000,
-    s2=3000,
-    se=3000,
-    w1=(96, 48),
-    w2=(64, 32),
-    d1=0.1,
-    d2=0.2,
-    de=0.1,
-    n1=0.15,
-    n2=0.25,
-    simsp=0.3,
-    neonsp=0.5,
-    iou=0.35,
-)
+
+# What a lesson counts for, next to one from a field plot.
+_SIMULATED_WEIGHT, _BOX_AS_STEM_WEIGHT = 0.6, 0.07
+_SIMULATED_SPECIES_WEIGHT, _SITE_SPECIES_WEIGHT = 0.3, 0.5
+# The mean of several small networks does better on unseen plots than one large network.
+_SCREENS, _JUDGES = 3, 4
+_LEAST_OVERLAP = 0.35
+_GIRTH_RIDGE = 0.03
 
 
 def fit_model(examples: Examples, seed: int, left_out: Collection[str] = ()) -> Model:
     """Train on all groups but those `left_out`."""
     random = np.random.default_rng(seed)
-    trust = np.where(examples.source == SIMULATED, P["sim"], 1) * ~np.isin(examples.group, list(left_out))
-    screen, rating = _fit_screen(examples, trust, random)
+    trust = np.where(examples.source == SIMULATED, _SIMULATED_WEIGHT, 1) * ~np.isin(examples.group, list(left_out))
+    screen = Network.mean_of([_fit_screen(examples, trust, random) for _ in range(_SCREENS)])
+    rating = _apply(screen, examples.features)
     extent = _fit_extent(examples, trust, rating, random)
     rows = np.flatnonzero(passes_screen(rating) & (trust > 0))
-    sides = np.vstack(
-        [np.exp(extent(_side_inputs(examples, rows[part]))).reshape(4, -1).T for part in batches(len(rows))]
-    )
+    sides = [np.exp(extent(_side_inputs(examples, rows[part]))).reshape(4, -1).T for part in batches(len(rows), 2048)]
     x, y, height = examples.place[rows].T
-    tops = Shortlist(x, y, height.astype(np.float32), rating[rows], sides)
-    inputs = np.hstack([examples.features[rows], rival_features(tops)])
-    targets, weights = _judge_lessons(examples, trust, rows, tops)
-    judge = Learner(inputs, (*P["w2"], 4), 3, P["s2"], random, P["d2"], P["n2"]).learn(targets[rows], weights[rows])
-    return Model(screen, extent, judge)
+    tops = Shortlist(x, y, height.astype(np.float32), rating[rows], np.vstack(sides))
+    own = np.hstack([examples.features[rows], examples.profiles[rows]])
+    inputs = np.hstack([own, rival_features(tops)])
+    targets, weights = (lesson[rows] for lesson in _judge_lessons(examples, trust, rows, tops))
+
+    def several(widths: tuple[int, ...], outputs: slice, steps: int, decay: float, noise: float) -> Network:
+        learners = (Learner(inputs, widths, 3, steps, random, decay, noise) for _ in range(_JUDGES))
+        return Network.mean_of([learner.learn(targets[:, outputs], weights[:, outputs]) for learner in learners])
+
+    judge = several((32, 16, 4), np.s_[:], 3000, 0.2, 0.25)
+    species = several((12, 1), np.s_[CONIFER : CONIFER + 1], 1000, 0.5, 0.5)
+    known = weights[:, DBH] > 0
+    girth = _fit_girth(own[known], height[known], np.exp(targets[known, DBH]), inputs.shape[1])
+    return Model(screen, extent, judge, species, girth)
+
+
+def _fit_girth(features: np.ndarray, height: np.ndarray, ratio: np.ndarray, width: int) -> Network:
+    """Fit a ridge regression to the error in cm. The rivals' features, which make it worse, get no weight."""
+    weight = usual_dbh(height) ** 2 / (usual_dbh(height) ** 2).sum()
+    mean, scale = weight @ features, features.std(axis=0) + 0.02
+    scaled = (features - mean) / scale
+    normal = (scaled.T * weight) @ scaled + _GIRTH_RIDGE * np.eye(len(mean))
+    slopes = np.linalg.solve(normal, scaled.T @ (weight * ratio)) / scale
+    column = np.pad(slopes, (0, width - len(slopes)))[None, :, None]
+    return Network(((column.astype(np.float32), np.full((1, 1, 1), weight @ ratio - mean @ slopes, np.float32)),))
 
 
 def _apply(network: Network, inputs: np.ndarray) -> np.ndarray:
-    return np.vstack([network(inputs[rows]) for rows in batches(len(inputs), 4096)])
+    return np.vstack([network(inputs[rows]) for rows in batches(len(inputs), 1024)])
 
 
 def _ends(links: np.ndarray) -> tuple[np.ndarray, np.ndarray]:
@@ -81,33 +91,37 @@ def _lessons(
     (top, stem), (box_top, box) = _ends(examples.stem_links), _ends(examples.box_links)
     targets, weights = np.zeros((2, count, 4), np.float32)
     targets[:, STEM] = np.where(boxes_only, np.bincount(box_top, in_boxes, count), np.bincount(top, of_stems, count))
-    weights[:, STEM] = examples.counted + P["neonstem"] * (boxes_only & examples.exposed)
+    weights[:, STEM] = examples.counted + _BOX_AS_STEM_WEIGHT * (boxes_only & examples.exposed)
     targets[:, CROWN], weights[:, CROWN] = np.bincount(box_top, of_boxes, count), examples.has_boxes
     stems = examples.stems[stem]
     species = np.append(stems[:, 3], examples.boxes[box, 4])
     for output, rows, share, value in (
-        (CONIFER, np.append(top, box_top), np.append(of_stems, P["neonsp"] * in_boxes), species),
+        (CONIFER, np.append(top, box_top), np.append(of_stems, _SITE_SPECIES_WEIGHT * in_boxes), species),
         (DBH, top, of_stems * stems[:, 4] / 25, np.log(stems[:, 4] / usual_dbh(examples.place[top, 2]))),
     ):
         rows, share, value = (column[np.isfinite(value)] for column in (rows, share, value))
         weights[:, output] = np.bincount(rows, share, count)
         targets[:, output] = np.bincount(rows, share * value, count) / (weights[:, output] + 1e-9)
-    weights[:, CONIFER] *= np.where(examples.source == SIMULATED, P["simsp"], 1) * (1.25 - 0.45 * targets[:, CONIFER])
+    weights[:, CONIFER] *= np.where(examples.source == SIMULATED, _SIMULATED_SPECIES_WEIGHT, 1)
+    weights[:, CONIFER] *= 1.25 - 0.45 * targets[:, CONIFER]  # Conifers are the commoner kind.
     return targets, weights * trust[:, None]
 
 
-def _fit_screen(examples: Examples, trust: np.ndarray, random: np.random.Generator) -> tuple[Network, np.ndarray]:
+def _fit_screen(examples: Examples, trust: np.ndarray, random: np.random.Generator) -> Network:
     """Alternate between learning, and deciding which candidate each known tree is (expectation maximisation)."""
-    learner = Learner(examples.features, (*P["w1"], 4), 3, P["s1"], random, P["d1"], P["n1"])
+    learner = Learner(examples.features, (48, 24, 4), 3, 4000, random, 0.1, 0.15)
     rating = np.full((len(trust), 4), -2.0)
+    linked = np.zeros(len(trust), dtype=bool)
+    linked[_ends(examples.stem_links)[0]] = linked[_ends(examples.box_links)[0]] = True
     for share in (0.2, 0.3, 0.5):
         of_stems, of_boxes = (
             _shares(examples.stem_links, rating[:, STEM]),
             _shares(examples.box_links, rating[:, CROWN]),
         )
         network = learner.learn(*_lessons(examples, trust, of_stems, of_boxes, of_boxes), share)
-        rating = _apply(network, examples.features)
-    return network, rating
+        if share < 0.5:
+            rating[linked] = _apply(network, examples.features[linked])
+    return network
 
 
 def _side_inputs(examples: Examples, rows: np.ndarray) -> np.ndarray:
@@ -120,7 +134,7 @@ def _fit_extent(examples: Examples, trust: np.ndarray, rating: np.ndarray, rando
     top, box, weight = (column[weight > 0.1] for column in (top, box, weight))
     (x, y, _), (west, south, east, north, _) = examples.place[top].T, examples.boxes[box].T
     sides = np.maximum(np.concatenate([east - x, north - y, x - west, y - south]), 0.4)
-    learner = Learner(np.ascontiguousarray(_side_inputs(examples, top)), (48, 24, 1), 0, P["se"], random, P["de"], 0.1)
+    learner = Learner(np.ascontiguousarray(_side_inputs(examples, top)), (48, 24, 1), 0, 3000, random, 0.1, 0.1)
     return learner.learn(np.log(sides)[:, None], np.tile(weight, 4)[:, None])
 
 
@@ -152,5 +166,5 @@ def _judge_lessons(
         trust,
         _first_come(examples.stem_links, rank, examples.stem_links[:, 2]),
         _first_come(examples.box_links, rank, examples.box_links[:, 2]),
-        _first_come(examples.box_links, rank, np.where(overlap > P["iou"], -overlap, np.inf)),
+        _first_come(examples.box_links, rank, np.where(overlap > _LEAST_OVERLAP, -overlap, np.inf)),
     )

@@ -43,8 +43,8 @@ class Learner:
         for batch in self.random.permutation(rows).reshape(-1, _BATCH):
             self._descend(batch, targets[batch], (weights[batch] / chance[batch, None] / _BATCH).astype(np.float32))
         first = self.weights[0] / self.scale[:, None]
-        later = [(matrix.copy(), bias.copy()) for matrix, bias in zip(self.weights[1:], self.biases[1:])]
-        return Network(((first, self.biases[0] - self.mean @ first), *later))
+        layers = zip([first, *self.weights[1:]], [self.biases[0] - self.mean @ first, *self.biases[1:]])
+        return Network(tuple((matrix[None].copy(), bias[None, None].copy()) for matrix, bias in layers))
 
     def _rows(self, share: float) -> int:
         return round(share * self.steps) * _BATCH

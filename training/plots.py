@@ -6,8 +6,11 @@ from collections import defaultdict
 from dataclasses import dataclass, replace
 
 import numpy as np
+from scipy import ndimage
 
 from lidartrees.benchmarks.plots import BOUNDS, SETS, scenes, table
+from lidartrees.core.automatic.voxels import voxelise
+from lidartrees.core.grid import Grid
 from lidartrees.core.points import Points
 
 #: NEON sites whose canopy is nearly all of one kind, by their published forest type: 1 is conifer.
@@ -70,6 +73,19 @@ def reference_plots() -> list[Plot]:
                 corners = [pair.split() for pair in row["wkt"].partition("((")[2].rstrip(")").split(",")]
                 plots.append(Plot(name, group, cloud, trees, outline=np.array(corners, dtype=float) - origin))
     return plots
+
+
+def aligned(plot: Plot) -> Plot:
+    """Shift the stems, by 1.5 m at most, so that the taller half fits the canopy best."""
+    if plot.stems is None or plot.outline is None:
+        return plot
+    points, tall = plot.points, plot.stems[plot.stems[:, 2] >= np.median(plot.stems[:, 2])]
+    voxels = voxelise(points, points.z)[0]
+    canopy = Grid(ndimage.gaussian_filter(voxels.surface, 0.7), voxels.frame)
+    shifts = np.mgrid[-6:7, -6:7].reshape(2, -1).T / 4
+    level = canopy.interpolated(tall[:, 0] + shifts[:, :1], tall[:, 1] + shifts[:, 1:])
+    shift = shifts[np.minimum(np.abs(level + 0.5 - tall[:, 2]), 4).mean(axis=1).argmin()]
+    return replace(plot, stems=plot.stems + np.append(shift, [0, 0, 0]), outline=plot.outline + shift)
 
 
 def varied(plot: Plot, random: np.random.Generator) -> Plot:

@@ -66,10 +66,10 @@ def _plant(random: np.random.Generator, clean: bool) -> np.ndarray:
     conifer, width = random.random(count) < conifers, random.lognormal(0, 0.2) * random.lognormal(0, 0.15, count)
     radius = np.where(conifer, 0.7 + 0.085 * height, 1.1 + 0.11 * height) * width
     if is_open:
-        radius *= np.where(conifer, random.uniform(1, 2, count), random.uniform(1, 1 + 20 / (2 + height)))
+        radius *= np.where(conifer, random.uniform(1, 2, count), random.uniform(1, 1.8 + 22 / (2 + height)))
     radius = np.minimum(radius, np.minimum(9, 1.3 * height))
     long = random.uniform(0.6, 1.3, count) if clean else random.uniform(0.35, 0.8, count)
-    depth = np.where(conifer, np.minimum(long, 1) * height, radius * random.uniform(0.5, 1.6, count))
+    depth = np.where(conifer, np.minimum(long, 1) * height, radius * random.uniform(0.35, 1.6, count))
     profile = np.where(conifer, random.uniform(0.9, 1.5, count).clip(1), random.uniform(1.7, 2.6, count))
     x, y = random.uniform(1, _SIDE - 1, (2, count))
     trees = np.column_stack([x, y, height, radius, np.minimum(depth, height), profile])

@@ -24,11 +24,16 @@ _LAYERS = (0, 4, 7, 9, 10, 11, 12, 14)
 _BELOW = 11
 _DOWN, _ACROSS = np.mgrid[-6:7, -6:7].reshape(2, -1)
 _RING = np.searchsorted(_RINGS, np.hypot(_DOWN, _ACROSS) * CELL)
+_RING[(_RING == len(_RINGS) - 1) & ((_DOWN + _ACROSS) % 2 == 0)] += 1  # Half the outermost ring is enough.
 _QUARTER = np.floor(np.arctan2(_DOWN, _ACROSS) / (np.pi / 2) + 1e-6).astype(int) % 4
 _RING_CELLS = np.bincount(_RING)[: len(_RINGS)].astype(np.float32)
 # The eight layer counts of every window, a byte each, so that one addition sums them all.
 _WINDOW_BITS = np.unpackbits(np.arange(1 << 16, dtype="<u2").view(np.uint8), bitorder="little").reshape(-1, 16)
 _LAYER_COUNTS = np.add.reduceat(_WINDOW_BITS, _LAYERS, axis=1, dtype=np.uint8).view(np.uint64).ravel()
+
+# The vertical profile is cut at these shares of the candidate's height.
+_BANDS = np.array([0.07, 0.25, 0.45, 0.6, 0.75, 0.88, 1.05], np.float32)
+_BYTE_BITS = _WINDOW_BITS[:256, :8].copy().view(np.uint64).ravel()
 
 
 def describe(voxels: Voxels, tops: Candidates) -> tuple[np.ndarray, np.ndarray]:
@@ -51,6 +56,24 @@ def describe(voxels: Voxels, tops: Candidates) -> tuple[np.ndarray, np.ndarray]:
     ]
     parts = [own, _surface_features(rays, level, height), _near_features(voxels, tops)]
     return np.vstack([*parts, _voxel_features(voxels, tops, density)]), rays
+
+
+def profile_features(voxels: Voxels, tops: Candidates) -> np.ndarray:
+    """Return how the voxels are spread from the ground up: under the top, around it, and in the stand."""
+    near = _DOWN * voxels.frame.cols + _ACROSS
+    far = _RAY_ROWS * voxels.frame.cols + _RAY_COLS
+    cuts, each = slice_position(_BANDS[:, None] * tops.height), np.arange(len(tops))
+    whole, rows = cuts.astype(np.intp), []
+    for steps in (near[_RING < 2], np.append(far[::2, 3], far[1::2, 5]), np.append(far[::2, 7], far[1::2, 9])):
+        packed = np.zeros((len(tops), 8), np.uint64)
+        for step in steps:
+            packed += _BYTE_BITS.take(voxels.columns.ravel().take(tops.cell + step).view(np.uint8).reshape(-1, 8))
+        counts = packed.view(np.uint8)
+        upto = counts.cumsum(axis=1, dtype=np.float32)
+        below = upto[each, whole] - (1 - cuts % 1) * counts[each, whole]
+        bands = np.diff(np.vstack([below, upto[:, -1]]), axis=0, prepend=np.float32(0))
+        rows.append(np.sqrt(np.maximum(bands, 0) / (upto[:, -1] + 1)))
+    return np.vstack(rows)
 
 
 def side_features(features: np.ndarray, rays: np.ndarray) -> np.ndarray:

@@ -9,18 +9,18 @@ from typing import ClassVar
 import numpy as np
 from scipy.special import expit
 
-from ..grid import Grid
-from ..maxima import undo_slope
+from ..grid import Frame, Grid
 from ..method import Method
 from ..scene import Scene
 from ..settings.automatic import AutomaticSettings
 from ..trees import Crowns, Trees
-from .model import CONIFER, CROWN, DBH, STEM, Model, usual_dbh
+from .apexes import exposure, true_apexes
+from .model import Model
 from .outlines import canopy_outlines, understorey_outlines
-from .rating import Rated, rate
-from .voxels import Candidates, Voxels, voxelise
+from .rating import Rated, rate, verdict
+from .traits import trait_terms, traits
+from .voxels import CELL, Candidates, Voxels, voxelise
 
-Q = dict(stem=-0.2, crown=-0.8, over=0.1, co=-9)
 #: How far the sensitivity moves the logits from one end of its range to the other.
 SENSITIVITY_SPAN = 4.0
 
@@ -32,53 +32,60 @@ class AutomaticMethod(Method):
 
     FIELDS: ClassVar[Mapping[str, str]] = {
         "stratum": "U11",
-        "confidence": "float64",
-        "conifer": "float64",
-        "dbh": "float64",
-        "volume": "float64",
-        "agb": "float64",
+        **dict.fromkeys(("confidence", "conifer", "dbh", "volume", "agb"), "float64"),
     }
+    GRID: ClassVar[Mapping[str, tuple[float, ...]]] = {"SENSITIVITY": (0.3, 0.4, 0.5, 0.6, 0.7)}
 
     @property
     def reach(self) -> float:
         return 20.0
 
+    @property
+    def shift(self) -> float:
+        """What the calibration and the sensitivity add to the judge's logits."""
+        return self.model.calibration.shift + SENSITIVITY_SPAN * (self.detection.sensitivity - 0.5)
+
     def detect(self, scene: Scene) -> Crowns:
         voxels, tops = voxelise(scene.points, scene.heights)
-        return self.choose(scene, voxels, rate(voxels, tops, self.model))
+        crowns, terms = self.choose(scene, voxels, rate(voxels, tops, self.model, self.shift))
+        return crowns.plus(**traits(terms, self.model.calibration))
 
-    def choose(self, scene: Scene, voxels: Voxels, rated: Rated) -> Crowns:
-        """Keep the candidates that are likely enough, and make them trees with crowns."""
-        shift = self.model.calibration.shift + SENSITIVITY_SPAN * (self.detection.sensitivity - 0.5)
-        tops, stem, crown = rated.tops, rated.rating[:, STEM], rated.rating[:, CROWN]
-        cover = voxels.surface.ravel().take(tops.cell) - tops.height
-        is_crown = (crown + shift > Q["crown"]) & (cover < 0.5)
-        is_tree = (is_crown | (stem + shift > Q["stem"])) & (tops.height >= self.detection.min_height)
-        in_canopy = is_crown | (cover < Q["over"] * tops.height) & (crown > Q["co"])
-        upper = _one_a_cell(tops, np.flatnonzero(is_tree & in_canopy))
-        lower = _one_a_cell(tops, np.flatnonzero(is_tree & ~in_canopy))
-        above = canopy_outlines(voxels, tops[upper], rated.sides[upper])
-        below = understorey_outlines(voxels, tops[lower])
+    def choose(self, scene: Scene, voxels: Voxels, rated: Rated) -> tuple[Crowns, np.ndarray]:
+        """Make trees with crowns of the candidates that are likely enough. Also return their `trait_terms`."""
+        upper, lower = self._strata(voxels, rated)
+        rows, frame = np.append(upper, lower), voxels.frame
+        above = canopy_outlines(voxels, rated.tops[upper], rated.sides[upper])
+        below = understorey_outlines(voxels, rated.tops[lower])
         below[below > 0] += len(upper)
-        rows = np.append(upper, lower)
-        x, y = voxels.frame.centres(*np.divmod(tops.cell[rows], voxels.frame.cols))
-        height, rating = tops.height[rows].astype(float), rated.rating[rows].astype(float)
-        dbh = usual_dbh(height) * np.exp(rating[:, DBH])
+        apexes, hidden = true_apexes(voxels, scene.terrain, rated.tops[upper], above), rated.tops[lower]
+        x, y = frame.centres(*np.divmod(np.append(apexes.cell, hidden.cell), frame.cols))
+        height = np.append(apexes.height, hidden.height)
         columns = {
             "x": x,
             "y": y,
             "height": height,
             "elevation": scene.terrain.interpolated(x, y),
             "stratum": np.where(np.arange(len(rows)) < len(upper), "canopy", "understorey"),
-            "confidence": expit(rating[:, :2].max(axis=1)),
-            "conifer": expit(rating[:, CONIFER]),
-            "dbh": dbh,
-            "volume": 0.5 * np.pi * (dbh / 200) ** 2 * height,
-            "agb": 250 * np.pi * (dbh / 200) ** 2 * height,
+            "confidence": expit(rated.logits[rows].max(axis=1).astype(float)),
         }
-        return Crowns(Trees(columns), (Grid(above, voxels.frame), Grid(below, voxels.frame)))
+        cells = sum(np.bincount(labels.ravel(), minlength=len(rows) + 1)[1:] for labels in (above, below))
+        terms = trait_terms(self.model, rated.features[rows], height, 2 * CELL * np.sqrt(cells / np.pi))
+        box = Frame.covering(scene.points.box, CELL).box
+        crowns = Crowns(Trees(columns), tuple(Grid(labels, frame).cropped(box) for labels in (above, below)))
+        tall = height >= self.detection.min_height
+        return (crowns, terms) if tall.all() else (crowns.take(tall), terms[tall])
+
+    def _strata(self, voxels: Voxels, rated: Rated) -> tuple[np.ndarray, np.ndarray]:
+        """Return the rows of the canopy trees, and of the understorey trees."""
+        tops = rated.tops
+        is_tree, has_crown = verdict(rated.logits, self.shift)
+        is_tree &= tops.height >= self.detection.min_height
+        visible, free = exposure(voxels, tops)
+        in_canopy = free | (visible & has_crown)
+        return _one_a_cell(tops, is_tree & in_canopy), _one_a_cell(tops, is_tree & ~in_canopy)
 
 
-def _one_a_cell(tops: Candidates, rows: np.ndarray) -> np.ndarray:
-    """Keep the highest of the rows that share a cell; it is the last."""
+def _one_a_cell(tops: Candidates, wanted: np.ndarray) -> np.ndarray:
+    """Return the wanted rows; of several in one cell the highest, which is the last."""
+    rows = np.flatnonzero(wanted)
     return rows[np.diff(tops.cell[rows], append=-1) != 0]

@@ -9,24 +9,38 @@ import numpy as np
 #: The outputs of `Model.screen` and `Model.judge`: three logits, and the log of dbh over `usual_dbh`.
 STEM, CROWN, CONIFER, DBH = range(4)
 
-_BATCH = 64
+_BATCH = 32
 
 
 @dataclass(frozen=True, eq=False)
 class Network:
-    """A perceptron with rectified hidden layers: float32 weights (in, out) and biases, layer by layer."""
+    """The mean of several perceptrons with rectified hidden layers.
+
+    Each layer has float32 weights (member, in, out) and biases (member, 1, out).
+    """
 
     layers: tuple[tuple[np.ndarray, np.ndarray], ...]
+
+    @property
+    def inputs(self) -> int:
+        return int(self.layers[0][0].shape[1])
 
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
         """Return one row of outputs for each row of inputs."""
         # Products of one small size round alike wherever a row falls, and keep BLAS on one thread.
         count, width = inputs.shape
-        values = np.zeros((-(-count // _BATCH), _BATCH, width), np.float32)
+        values = np.zeros((-(-count // _BATCH), 1, _BATCH, width), np.float32)
         values.reshape(-1, width)[:count] = inputs
         for depth, (weights, bias) in enumerate(self.layers):
-            values = (np.maximum(values, 0) if depth else values) @ weights + bias
-        return values.reshape(-1, values.shape[-1])[:count]
+            values = (np.maximum(values, 0, out=values) if depth else values) @ weights
+            values += bias
+        return values.mean(axis=1).reshape(-1, values.shape[-1])[:count]
+
+    @classmethod
+    def mean_of(cls, networks: list[Network]) -> Network:
+        """Join networks of one shape."""
+        layers = zip(*(network.layers for network in networks))
+        return cls(tuple((np.vstack([w for w, _ in layer]), np.vstack([b for _, b in layer])) for layer in layers))
 
 
 @dataclass(frozen=True)
@@ -38,7 +52,7 @@ class Calibration:
     shift
         Added to the logit that a candidate is a tree.
     conifer, dbh
-        Coefficients of `species_terms` added to the conifer logit, and of `dbh_terms` added to log dbh.
+        Coefficients of `traits.trait_terms`, whose sums are added to the conifer logit and to log dbh.
     """
 
     shift: float = 0.0
@@ -48,7 +62,7 @@ class Calibration:
 
 @dataclass(frozen=True, eq=False)
 class Model:
-    """The three networks.
+    """The networks, and a user's corrections to them.
 
     Attributes
     ----------
@@ -58,11 +72,15 @@ class Model:
         Gives the log of the distance, in metres, from a top to one side of its crown.
     judge
         Rates the candidates that pass the screen, knowing their rivals.
+    species, girth
+        Give, from the judge's inputs, the logit that a tree is a conifer and its dbh over `usual_dbh`.
     """
 
     screen: Network
     extent: Network
     judge: Network
+    species: Network
+    girth: Network
     calibration: Calibration = Calibration()
 
 

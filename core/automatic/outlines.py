@@ -5,16 +5,20 @@ from __future__ import annotations
 import numpy as np
 
 from ..crowns import fill_cavities, keep_connected
+from ..grid import NEIGHBOURS
 from ..points import batches, cell_maximum
-from .voxels import CELL, MARGIN, Candidates, Voxels
+from .voxels import CELL, LOWEST_TOP, MARGIN, Candidates, Voxels
 
-Q = dict(grow=1.15, floor=0.35, above=1.0, power=2.5, size=0.0, low=0.0)
+# An oval and its skirt, over the expected sides; and their lowest cells, over the tree's height.
+_OVAL, _SKIRT = 1.05, 1.4
+_OVAL_FLOOR, _SKIRT_FLOOR = 0.25, 0.4
+_SKIRT_CELLS = 8
 _LONGEST_SIDE = (MARGIN - 1) * CELL
 
 
 def canopy_outlines(voxels: Voxels, tops: Candidates, sides: np.ndarray) -> np.ndarray:
     """Label the canopy surface: a cell goes to the crown that it lies deepest in. Tops are in distinct cells."""
-    return _outlines(voxels, tops, sides * Q["grow"], seen=True)
+    return _outlines(voxels, tops, sides * _OVAL, seen=True)
 
 
 def understorey_outlines(voxels: Voxels, tops: Candidates) -> np.ndarray:
@@ -32,9 +36,8 @@ def _outlines(voxels: Voxels, tops: Candidates, sides: np.ndarray, seen: bool) -
         usable = covered.ravel().take(cell)
         if seen:
             level, height = voxels.surface.ravel().take(cell), tops.height.take(tree)
-            usable &= level >= Q["floor"] * height
-            out += Q["above"] * np.minimum(np.maximum(level - height, 0) / (1 + 0.1 * height), 2)
-            out += Q["low"] * np.maximum(1 - level / height, 0)
+            usable &= level >= _OVAL_FLOOR * height
+            out += np.minimum(np.maximum(level - height, 0) / (1 + 0.1 * height), 2)
         claim = np.rint((8 - out[usable].astype(float)) * 1000) * 2.0**32 + tree[usable] + 1
         first = cell.min()
         part = cell_maximum(cell[usable] - first, claim, cell.max() - first + 1)
@@ -42,8 +45,32 @@ def _outlines(voxels: Voxels, tops: Candidates, sides: np.ndarray, seen: bool) -
     labels = (best.astype(np.int64) & 0xFFFFFFFF).astype(np.int32).reshape(frame.shape)
     row, col = np.divmod(tops.cell, frame.cols)
     labels[row, col] = np.arange(1, len(tops) + 1)
+    if seen:
+        _add_skirts(labels.ravel(), voxels, tops, sides)
     labels = keep_connected(labels, row, col)
     return fill_cavities(labels, covered) if seen else labels
+
+
+def _add_skirts(labels: np.ndarray, voxels: Voxels, tops: Candidates, sides: np.ndarray) -> None:
+    """Give a crown the unclaimed canopy that slopes down from it, to a limit."""
+    cols, smooth, surface = voxels.frame.cols, voxels.smooth.ravel(), voxels.surface.ravel()
+    cells = np.flatnonzero((labels == 0) & (surface > LOWEST_TOP) & ~np.isnan(voxels.top.ravel()))
+    uphill, highest = cells.copy(), smooth.take(cells)
+    for down, across in NEIGHBOURS:
+        beside = cells + (down * cols + across)
+        level = smooth.take(beside)
+        np.copyto(uphill, beside, where=level > highest)
+        np.maximum(highest, level, out=highest)
+    row, col = np.divmod(tops.cell, cols)
+    radius = np.minimum(_SKIRT * sides.mean(axis=1), _LONGEST_SIDE) / CELL
+    for _ in range(_SKIRT_CELLS):
+        tree = labels.take(uphill) - 1
+        reached = tree >= 0
+        cell, tree = cells[reached], tree[reached]
+        fits = np.hypot(cell // cols - row[tree], cell % cols - col[tree]) <= radius[tree]
+        fits &= surface.take(cell) >= _SKIRT_FLOOR * tops.height[tree]
+        labels[cell[fits]] = tree[fits] + 1
+        cells, uphill = cells[~reached], uphill[~reached]
 
 
 def _ovals(centres: np.ndarray, sides: np.ndarray, cols: int) -> tuple[np.ndarray, np.ndarray, np.ndarray]:

@@ -5,16 +5,16 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.sparse import csr_matrix
 from scipy.spatial import cKDTree
 from scipy.special import expit
 
-from ..points import cell_maximum
 from .model import CONIFER, CROWN, DBH, STEM
 
 #: Candidates further apart than this, in metres, are no rivals.
 RIVAL_REACH = 7.9
 
-_LEAST_CHANCE = 0.06
+_LEAST_CHANCE = 0.07
 
 
 @dataclass(frozen=True)
@@ -49,39 +49,53 @@ def passes_screen(rating: np.ndarray) -> np.ndarray:
 
 def rival_features(tops: Shortlist) -> np.ndarray:
     """Describe each candidate's own rating, its stronger and weaker rivals, and the stand around it."""
-    count, order = len(tops.x), tops.order
-    pairs = cKDTree(np.column_stack([tops.x, tops.y])[order]).query_pairs(RIVAL_REACH, output_type="ndarray")
-    strong, weak = order.take(pairs[:, 0]), order.take(pairs[:, 1])
+    count, (strong, weak) = len(tops.x), _rivals(tops)
+    starts = np.flatnonzero(np.diff(weak, prepend=-1))
     stem, crown, conifer = (expit(tops.rating[:, output]) for output in (STEM, CROWN, CONIFER))
     east, north = ((axis.take(weak) - axis.take(strong)).astype(np.float32) for axis in (tops.x, tops.y))
     apart, rise = east * east + north * north, tops.height.take(strong) - tops.height.take(weak)
     scale = 2 + np.float32(0.06) * (tops.height.take(strong) + tops.height.take(weak))
     spread = (apart + rise * rise) / (scale * scale)
 
-    def total(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return np.bincount(rows, values, count)
+    def received(values: np.ndarray, combine: np.ufunc = np.add) -> np.ndarray:
+        combined = np.zeros(count, np.float32)
+        combined[weak[starts]] = combine.reduceat(values, starts)
+        return combined
 
-    def most(rows: np.ndarray, values: np.ndarray) -> np.ndarray:
-        return np.maximum(cell_maximum(rows, values, count), 0)
+    def given(values: np.ndarray) -> np.ndarray:
+        return np.bincount(strong, values, count)
 
     rows = [*tops.rating.T, stem, crown, np.log(tops.sides.mean(axis=1)), np.log(tops.sides.min(axis=1))]
     strong_stem, weak_stem, strong_crown = stem.take(strong), stem.take(weak), crown.take(strong)
     for closeness in (np.exp(-6 * spread), np.exp(-2 * spread), np.exp(-0.6 * spread), np.exp(-apart / 3)):
         claim = closeness * strong_stem
-        rows += [total(weak, claim), most(weak, claim), most(weak, closeness), total(strong, closeness * weak_stem)]
+        rows += [
+            received(claim),
+            received(claim, np.maximum),
+            received(closeness, np.maximum),
+            given(closeness * weak_stem),
+        ]
     for share in _overlaps(tops.sides, strong, weak, east, north):
         claim = share * strong_crown
-        rows += [total(weak, claim), most(weak, claim), most(weak, share * (strong_crown > 0.25))]
-        rows.append(total(strong, share * crown.take(weak)))
+        rows += [received(claim), received(claim, np.maximum), received(share * (strong_crown > 0.25), np.maximum)]
+        rows.append(given(share * crown.take(weak)))
     size = np.log(tops.sides.mean(axis=1))
     for closeness in (np.exp(-apart / 40), np.exp(-0.5 * spread)):
         to_weak, to_strong = closeness * strong_stem, closeness * weak_stem
-        weight = total(weak, to_weak) + total(strong, to_strong) + stem + 0.01
+        weight = received(to_weak) + given(to_strong) + stem + 0.01
         rows.append(np.log(weight))
         for value in (conifer, crown, size, tops.rating[:, DBH]):
-            around = total(weak, to_weak * value.take(strong)) + total(strong, to_strong * value.take(weak))
+            around = received(to_weak * value.take(strong)) + given(to_strong * value.take(weak))
             rows.append((around + (stem + 0.01) * value) / weight)
     return np.array(rows, dtype=np.float32).T
+
+
+def _rivals(tops: Shortlist) -> tuple[np.ndarray, np.ndarray]:
+    """Return the stronger and the weaker row of each pair, in an order that the ratings alone decide."""
+    order = tops.order
+    pairs = cKDTree(np.column_stack([tops.x, tops.y])[order]).query_pairs(RIVAL_REACH, output_type="ndarray")
+    links = csr_matrix((np.ones(len(pairs), bool), (pairs[:, 0], pairs[:, 1])), shape=(len(order),) * 2).tocsc()
+    return order.take(links.indices), np.repeat(order, np.diff(links.indptr))
 
 
 def _overlaps(

@@ -32,8 +32,8 @@ class Voxels:
     ----------
     top
         The highest return of each cell, with narrow gaps filled and NaN in voids.
-    surface
-        `top` without pits, and 0 in voids.
+    surface, smooth
+        `top` without pits and with 0 in voids, and the mean of that over 3 x 3 cells.
     columns
         One uint64 a cell, whose bit `i` is set if a return lies in the `i`-th height slice.
     filled
@@ -43,6 +43,7 @@ class Voxels:
     frame: Frame
     top: np.ndarray
     surface: np.ndarray
+    smooth: np.ndarray
     columns: np.ndarray
     filled: np.ndarray
 
@@ -75,14 +76,13 @@ def voxelise(points: Points, heights: np.ndarray) -> tuple[Voxels, Candidates]:
     columns = _columns(cells, slices, len(highest)).reshape(frame.shape)
     highest[np.isinf(highest)] = np.nan
     top = fill_by_idw(Grid(np.maximum(highest, 0).reshape(frame.shape), frame)).values
-    filled = _BITS_IN_BYTE[columns.view(np.uint8)].view(np.uint64) * np.uint64(0x0101010101010101) >> np.uint64(56)
     surface = _around(np.minimum, _around(np.maximum, np.nan_to_num(top)))
-    voxels = Voxels(frame, top, surface, columns, filled.astype(np.uint8))
+    voxels = Voxels(frame, top, surface, _around(np.add, surface) / np.float32(9), columns, _bit_counts(columns))
     return voxels, _candidates(voxels, cells, slices, heights)
 
 
 def _slices(points: Points, heights: np.ndarray, cells: np.ndarray, highest: np.ndarray, frame: Frame) -> np.ndarray:
-    """Return each point's slice. A point lost to thinning takes that of its cell's highest."""
+    """Return each point's slice. A point lost to thinning takes that of its cell's highest, plus `_SLICES`."""
     blocks = Frame.covering(frame.box, _THINNING_BLOCK)
     block = blocks.flat_cells(*np.broadcast_arrays(*frame.centres(*np.ogrid[: frame.rows, : frame.cols]))).ravel()
     count = np.bincount(block, np.bincount(cells, minlength=len(block)))
@@ -114,6 +114,14 @@ def _columns(cells: np.ndarray, slices: np.ndarray, size: int) -> np.ndarray:
             again = np.flatnonzero(columns.take(cell) & bit == 0)
             cell, bit = cell.take(again), bit.take(again)
     return columns
+
+
+def _bit_counts(columns: np.ndarray) -> np.ndarray:
+    counts = np.empty(columns.shape, np.uint8)
+    for rows in batches(len(columns), 16):
+        in_bytes = _BITS_IN_BYTE.take(columns[rows].view(np.uint8)).view(np.uint64)
+        counts[rows] = in_bytes * np.uint64(0x0101010101010101) >> np.uint64(56)  # The sum of the eight bytes.
+    return counts
 
 
 def _around(combine: np.ufunc, values: np.ndarray) -> np.ndarray:

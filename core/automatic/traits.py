@@ -1,0 +1,39 @@
+"""Species group, dbh, volume and biomass of the trees that were found."""
+
+from __future__ import annotations
+
+import numpy as np
+from scipy.special import expit
+
+from ..allometry import estimate_biomass, estimate_dbh, stem_volume
+from .model import Calibration, Model, usual_dbh
+
+#: The columns of `trait_terms` that come before the features.
+CONSTANT, CONIFER_LOGIT, LOG_DBH, LOG_HEIGHT, LOG_DIAMETER, FIRST_FEATURE = range(6)
+
+# The weight in log dbh of the worldwide allometry, which knows wide crowns that the Alpine plots lack.
+_ALLOMETRY_SHARE = 0.2
+_ALLOMETRY_EXPONENT = 0.809
+
+
+def trait_terms(model: Model, features: np.ndarray, height: np.ndarray, diameter: np.ndarray) -> np.ndarray:
+    """Return a row for each tree: the shipped estimates, and all that a calibration can correct them by."""
+    learned = usual_dbh(height) * model.girth(features)[:, 0].clip(0.4, 2.5)
+    log_dbh = (1 - _ALLOMETRY_SHARE) * np.log(learned) + _ALLOMETRY_SHARE * np.log(estimate_dbh(height, diameter))
+    leading = [np.ones(len(height)), model.species(features)[:, 0], log_dbh, np.log(height), np.log(diameter)]
+    return np.column_stack([*leading, features])
+
+
+def traits(terms: np.ndarray, calibration: Calibration) -> dict[str, np.ndarray]:
+    """Return `conifer`, `dbh`, `volume` and `agb`."""
+
+    def correction(coefficients: tuple[float, ...]) -> np.ndarray:
+        return (terms[:, : len(coefficients)] * coefficients).sum(axis=1)
+
+    conifer = expit(terms[:, CONIFER_LOGIT] + correction(calibration.conifer))
+    dbh = np.exp(terms[:, LOG_DBH] + correction(calibration.dbh).clip(-1.5, 1.5))
+    height = np.exp(terms[:, LOG_HEIGHT])
+    # The crown that the allometry expects of this stem, so that biomass follows dbh.
+    diameter = (dbh / estimate_dbh(height, np.ones(len(height)))) ** (1 / _ALLOMETRY_EXPONENT)
+    biomass = estimate_biomass(height, diameter, conifer)
+    return {"conifer": conifer, "dbh": dbh, "volume": stem_volume(dbh, height), "agb": biomass}

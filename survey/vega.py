@@ -10,6 +10,7 @@ import numpy as np
 
 from ..core.errors import InputError
 from ..core.grid import Grid
+from ..core.holes import fill_holes
 from ..core.method import Method
 from ..core.settings.vega import EllipseSettings, RaySettings
 from ..core.trees import CROWN_FIELDS, Trees
@@ -70,14 +71,17 @@ def _ellipses(area: Area, settings: EllipseSettings, rays: RaySettings) -> Produ
     return Products(elliptic_crowns(area.rasters["surface"], area.tops, settings, rays, area.rasters.get("chm")))
 
 
-def _surfaces(area: Area) -> tuple[Grid, Grid | None]:
-    return (area.rasters["chm"], area.rasters.get("dtm")) if area.rasters else (area.scene.chm, area.scene.dtm)
+def _surfaces(area: Area, depth: float) -> tuple[Grid, Grid, Grid | None]:
+    """Return the CHM, the hole-filled CHM and the terrain, from the rasters or else from the points."""
+    if area.rasters:
+        return area.rasters["chm"], fill_holes(area.rasters["chm"], depth), area.rasters.get("dtm")
+    return area.scene.chm, area.scene.pit_free(depth), area.scene.dtm
 
 
 def _multilevel(area: Area, method: VegaMethod) -> Products:
-    (chm, dtm), stands = _surfaces(area), area.zones
+    (chm, filled, dtm), stands = _surfaces(area, method.holes.depth), area.zones
     runs_at = None if stands is None else lambda x, y: np.append(stands["runs"], -1)[stands.locate(x, y)]
-    return Products(method.crowns(chm, dtm, runs_at), {"chm": chm})
+    return Products(method.crowns(chm, filled, dtm, runs_at), {"chm": filled})
 
 
 def _count_maxima(area: Area, method: VegaMethod, columns: list[str]) -> Products:
@@ -88,7 +92,7 @@ def _count_maxima(area: Area, method: VegaMethod, columns: list[str]) -> Product
     def stand_at(x: np.ndarray, y: np.ndarray) -> np.ndarray:
         return np.where(area.box.holds(x, y), stands.locate(x, y), -1)
 
-    levels = method.segment(_surfaces(area)[0])
+    levels = method.segment(_surfaces(area, method.holes.depth)[1])
     counts = count_by_zone(levels, stand_at, len(stands)).reshape(len(columns), len(stands))
     maxima = Trees.joined([level.maxima for level in levels])
     stand, first = np.unique(stand_at(maxima.x, maxima.y), return_index=True)

@@ -20,7 +20,7 @@ class PirottiMethod(Method):
     significance: SignificanceSettings = SignificanceSettings()
     crowns: CrownSettings = CrownSettings()
 
-    GRID = {"SIZE": (3, 5, 7, 9), "TEMPLATE_SIGMA": (2.0, 10.0)}
+    GRID = {"SIZE": (5, 7, 9), "TEMPLATE_SIGMA": (2.0, 10.0)}
 
     @property
     def reach(self) -> float:
@@ -28,6 +28,8 @@ class PirottiMethod(Method):
         return crown_reach(self.crowns) + 2 * max(self.window.size, self.window.spacing)
 
     def detect(self, scene: Scene) -> Crowns:
-        correlation = correlation_map(scene.chm, self.window, self.template)
-        tops = correlation_tops(correlation, scene.chm, self.window, self.significance, scene.dtm)
-        return grow_crowns(scene.chm, tops, self.crowns)
+        # Filled holes stand in for the paper's TIN of first returns, which has few pits.
+        chm = scene.pit_free()
+        correlation = correlation_map(chm, self.window, self.template)
+        tops = correlation_tops(correlation, chm, self.window, self.significance, scene.dtm)
+        return grow_crowns(chm, tops, self.crowns)

@@ -79,9 +79,9 @@ def _grow_from_tops(surface: Grid, values: np.ndarray, chm: Grid, tops: Trees, s
     row, col = surface.frame.cells(tops.x, tops.y)
     values[row, col] = surface.values[row, col]
     labels = grow_downhill(surface.like(values), row, col, pinned=True)
-    labels = surface.like(np.where(labels > 0, labels, flood(values, row, col)))
+    labels = np.where(labels > 0, labels, flood(values, row, col))
     floor, radius = np.full(len(tops), settings.crown_floor), np.full(len(tops), LONGEST_GROWTH)
-    return Crowns(tops, (limit_crowns(labels, chm.values, tops, floor, radius),))
+    return Crowns(tops, (limit_crowns(surface.like(labels), chm.values, tops, floor, radius),))
 
 
 def _heights_near(chm: Grid, dtm: Grid | None, row: np.ndarray, col: np.ndarray, radius: float) -> np.ndarray:

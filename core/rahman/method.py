@@ -27,5 +27,5 @@ class RahmanMethod(Method):
 
     def detect(self, scene: Scene) -> Crowns:
         density = high_point_density(scene, self.density)
-        chm, dtm = scene.chm.resampled(density.frame), scene.dtm.resampled(density.frame)
+        chm, dtm = scene.pit_free().resampled(density.frame), scene.dtm.resampled(density.frame)
         return clean_crowns(inverse_watershed(density, self.growth, chm, dtm), chm, self.cleaning)

@@ -39,7 +39,8 @@ def fit_ellipses(
 ) -> Trees:
     """Fit an ellipse to the ends of the reliable radii around each of the given cells."""
     frame, counts = surface.frame, count_ray_cells(surface, heights, row, col, settings, relaxed)
-    used = reliable_radii(counts * ray_lengths(frame)) if settings.reject else np.ones(counts.shape, dtype=bool)
+    steps = ray_lengths(frame)
+    used = reliable_radii(counts * steps, steps.max()) if settings.reject else np.ones(counts.shape, dtype=bool)
     shape = deviational_ellipses(counts * (RAYS[:, 1] * frame.dx), counts * (RAYS[:, 0] * -frame.dy), used)
     for axis in "ab":  # Collinear ends would give no valid polygon.
         shape[axis] = np.maximum(shape[axis], min(frame.dx, frame.dy) / 2)
@@ -79,7 +80,7 @@ def maxima_inside(tops: Trees, ellipses: Trees, frame: Frame) -> tuple[np.ndarra
     centres = np.column_stack([ellipses.x, ellipses.y])
     top, crown = points_in_boxes(tops.x, tops.y, np.hstack([centres - half, centres + half]))
     u, v = tops.x[top] - ellipses.x[crown], tops.y[top] - ellipses.y[crown]
-    held = _holds(ellipses, crown, u, v) | ((np.abs(u) < 1.5 * frame.dx) & (np.abs(v) < 1.5 * frame.dy))
+    held = holds(ellipses, crown, u, v) | ((np.abs(u) < 1.5 * frame.dx) & (np.abs(v) < 1.5 * frame.dy))
     return top[held], crown[held]
 
 
@@ -120,7 +121,7 @@ def _half_extents(ellipses: Trees) -> tuple[np.ndarray, np.ndarray]:
     return np.hypot(a * cos, b * sin), np.hypot(a * sin, b * cos)
 
 
-def _holds(ellipses: Trees, crown: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
+def holds(ellipses: Trees, crown: np.ndarray, u: np.ndarray, v: np.ndarray) -> np.ndarray:
     """Tell whether the ellipses in rows `crown` hold the points `u` east and `v` north of their maxima."""
     cos, sin = np.cos(ellipses["angle"])[crown], np.sin(ellipses["angle"])[crown]
     u, v = u - ellipses["east"][crown], v - ellipses["north"][crown]
@@ -138,5 +139,5 @@ def _cells_inside(ellipses: Trees, frame: Frame) -> tuple[np.ndarray, np.ndarray
     line, col = expand_ranges(left.clip(0, frame.cols)[crown], (right + 1).clip(0, frame.cols)[crown])
     crown, row = crown[line], row[line]
     own_row, own_col = frame.cells(ellipses.x, ellipses.y)
-    held = _holds(ellipses, crown, (col - own_col[crown]) * frame.dx, (own_row[crown] - row) * frame.dy)
+    held = holds(ellipses, crown, (col - own_col[crown]) * frame.dx, (own_row[crown] - row) * frame.dy)
     return crown[held], row[held], col[held]

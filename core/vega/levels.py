@@ -77,7 +77,7 @@ def fuse(levels: list[Level], runs_at: Lookup, frame: Frame, fusion: bool = True
     for runs, (_, ellipses) in reversed(list(enumerate(levels))):
         chosen = runs_at(ellipses.x, ellipses.y)
         ellipses = ellipses.plus(fused=(runs < chosen).astype(np.int32))
-        ellipses = ellipses.take(runs <= chosen if fusion else runs == chosen)
+        ellipses = ellipses.take(chosen >= runs if fusion else chosen == runs)
         if taken:
             covered = maxima_inside(ellipses, Trees.joined(taken), frame)[0]
             ellipses = ellipses.take(np.delete(np.arange(len(ellipses)), covered))

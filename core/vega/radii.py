@@ -80,14 +80,16 @@ def count_ray_cells(
     return counts
 
 
-def reliable_radii(radii: np.ndarray) -> np.ndarray:
+def reliable_radii(radii: np.ndarray, precision: float = 0.0) -> np.ndarray:
     """Mark, of (n, 8) radii, the four masters and the others that agree with the masters beside them.
 
     The masters make the two orthogonal diameters that differ least; north-south and east-west on
     a tie. Another radius must lie within two standard deviations of the mean of its two masters.
+    If all four are within `precision` of that mean, the crown is round but for its cells and keeps them.
     """
     diameters = radii[:, :4] + radii[:, 4:]
     upright, oblique = np.abs(diameters[:, :2] - diameters[:, 2:]).T
     master = (np.arange(8) % 2 == 1) == (oblique < upright - 1e-9)[:, None]
     before, after = np.roll(radii, 1, axis=1), np.roll(radii, -1, axis=1)
-    return master | (np.abs(radii - (before + after) / 2) <= np.abs(before - after) + 1e-9)
+    error = np.where(master, 0, np.abs(radii - (before + after) / 2)) - 1e-9
+    return (error <= np.abs(before - after)) | (error <= precision).all(axis=1, keepdims=True)

@@ -15,7 +15,7 @@ from ..core.errors import InputError
 from ..core.grid import Box, Frame, Grid
 from .rasters import GDAL_TYPES
 from .reference import Reference
-from .staging import writing
+from .staging import writing_through_gdal
 
 #: A part of a raster: where it lies, and a function that loads its values.
 Piece = tuple[Frame, Callable[[], np.ndarray]]
@@ -47,7 +47,7 @@ def write_mosaic(path: str, pieces: Sequence[Piece], reference: Reference, unit:
         for row, col in itertools.product(*ranges):
             batches[row * _BATCH, col * _BATCH].append(piece)
     nodata = np.nan if kind.kind == "f" else 0
-    with writing(path):
+    with writing_through_gdal(path):
         dataset = _create(path, whole, reference, 1, kind)
         band = dataset.GetRasterBand(1)
         band.SetNoDataValue(nodata)
@@ -69,10 +69,10 @@ def write_grid(path: str, grid: Grid, reference: Reference, unit: str = "m") -> 
 
 def write_image(path: str, bands: Sequence[Grid], reference: Reference) -> None:
     frame = bands[0].frame
-    with writing(path):
+    with writing_through_gdal(path):
         dataset = _create(path, frame, reference, len(bands), bands[0].values.dtype)
         dataset.WriteRaster(0, 0, frame.cols, frame.rows, b"".join(band.values.tobytes() for band in bands))
-        dataset.FlushCache()
+        del dataset
 
 
 def _create(path: str, frame: Frame, reference: Reference, bands: int, kind: np.dtype) -> gdal.Dataset:

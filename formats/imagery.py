@@ -14,7 +14,9 @@ from osgeo import gdal, ogr, osr
 from ..core.cancel import checkpoint
 from ..core.errors import InputError
 from ..core.grid import Box, Frame, Grid
-from ..core.qin.image import Image
+from ..core.points import batches
+from ..core.qin.image import HEIGHT_GAIN, Image
+from ..core.settings.canopy import TALLEST_TREE
 from .outlines import label_outlines
 from .polygons import Polygons, object_array
 from .rasters import RasterFile
@@ -105,18 +107,17 @@ def _band_kinds(raster: RasterFile) -> list[int]:
 
 
 def _gain(bands: list[RasterFile]) -> float:
-    """Return 1 for 8-bit values and heights, else the power of two that brings the bright cells to 128-256."""
-    dataset, bright = gdal.Open(bands[0].path), 0.0
-    if dataset.GetRasterBand(bands[0].band).DataType == gdal.GDT_Byte and not dataset.GetRasterBand(1).GetScale():
+    """Return the factor that gives values about the contrast of 8 bits."""
+    dataset = gdal.Open(bands[0].path)
+    first = dataset.GetRasterBand(bands[0].band)
+    if first.DataType == gdal.GDT_Byte and first.GetScale() in (None, 1):
         return 1.0
-    samples = []
-    for band in bands:
-        checkpoint()
-        samples.append(np.abs(band.sample(128)))
-    values = np.concatenate(samples)
-    if len(values):
-        bright = float(np.percentile(values, 99))
-    if not bright or (bright <= 256 and values.max() > _BRIGHTEST_REFLECTANCE):
+    values = np.abs(np.concatenate([bands[one.start].sample(128) for one in batches(len(bands), 1)]))
+    bright = float(np.percentile(values, 99)) if len(values) else 0.0
+    reflectance = 0 < values.max(initial=0) <= _BRIGHTEST_REFLECTANCE
+    if bands[0].bands == 1 and bright <= TALLEST_TREE and not reflectance:
+        return HEIGHT_GAIN
+    if not bright or (_BRIGHTEST_REFLECTANCE < bright < 256):
         return 1.0
     return 2.0 ** math.floor(math.log2(256 / bright))
 

@@ -17,7 +17,7 @@ from ..core.points import batches
 from ..core.trees import Trees
 from .polygons import Polygons
 from .reference import Reference
-from .staging import writing
+from .staging import writing, writing_through_gdal
 
 POINTS, POLYGONS, TABLE = ogr.wkbPoint, ogr.wkbMultiPolygon, ogr.wkbNone
 Columns = Mapping[str, np.ndarray]
@@ -81,28 +81,37 @@ class LayerWriter:
             if np.isfinite(self._extent).all():
                 update = "UPDATE gpkg_contents SET min_x = ?, min_y = ?, max_x = ?, max_y = ?"
                 database.execute(update, self._extent.tolist())
+            count_rows = f"SELECT coalesce(max(fid), 0) FROM {_quoted(self._name)}"
+            database.execute(f"UPDATE gpkg_ogr_contents SET feature_count = ({count_rows})")
             database.commit()
 
     def finish(self) -> None:
-        def going_on(*_: object) -> bool:
-            return not is_cancelled()
-
-        with writing(self._path):
+        with writing_through_gdal(self._path):
             if self._driver != "GPKG":
-                options = ["ENCODING=UTF-8"] if self._driver == "ESRI Shapefile" else []
-                if self._driver == "CSV" and self._geometry != TABLE:
-                    options = ["GEOMETRY=AS_XY" if self._geometry == POINTS else "GEOMETRY=AS_WKT"]
-                try:
-                    gdal.VectorTranslate(
-                        self._path, self._package, format=self._driver, layerCreationOptions=options, callback=going_on
-                    ).FlushCache()
-                finally:
-                    checkpoint()
-                os.remove(self._package)
+                self._convert()
             elif self._geometry != TABLE:
-                dataset = gdal.OpenEx(self._package, gdal.OF_VECTOR | gdal.OF_UPDATE)
-                name = self._name.replace("'", "''")
-                dataset.ReleaseResultSet(dataset.ExecuteSQL(f"SELECT CreateSpatialIndex('{name}', 'geom')"))
+                self._index()
+        if self._package != self._path:
+            os.remove(self._package)
+
+    def _convert(self) -> None:
+        options = ["ENCODING=UTF-8"] if self._driver == "ESRI Shapefile" else []
+        if self._driver == "CSV" and self._geometry != TABLE:
+            options = ["GEOMETRY=AS_XY" if self._geometry == POINTS else "GEOMETRY=AS_WKT"]
+        try:
+            gdal.VectorTranslate(
+                self._path,
+                self._package,
+                format=self._driver,
+                layerCreationOptions=options,
+                callback=lambda *_: not is_cancelled(),
+            )
+        finally:
+            checkpoint()
+
+    def _index(self) -> None:
+        dataset, name = gdal.OpenEx(self._package, gdal.OF_VECTOR | gdal.OF_UPDATE), self._name.replace("'", "''")
+        dataset.ReleaseResultSet(dataset.ExecuteSQL(f"SELECT CreateSpatialIndex('{name}', 'geom')"))
 
     def _plain(self, name: str, column: np.ndarray) -> list:
         if column.dtype.kind == "f":  # SQLite stores NaN as NULL.

@@ -91,7 +91,7 @@ def writing(path: str) -> Iterator[None]:
     try:
         yield
     except (OSError, RuntimeError, sqlite3.OperationalError) as error:
-        folder = next(parent for parent in Path(path).resolve().parents if parent.exists())
+        folder = _folder_of(path)
         full = getattr(error, "errno", None) in (errno.ENOSPC, errno.EFBIG) or shutil.disk_usage(folder).free < 2**20
         folder = folder.parent if folder.name.startswith(".lidartrees-") else folder
         if full or "disk is full" in str(error) or "No space" in str(error):
@@ -100,3 +100,17 @@ def writing(path: str) -> Iterator[None]:
             f"{os.path.basename(path)} cannot be written in {folder} ({error}). "
             "Close it in other programs, or choose a folder that you may write to."
         ) from error
+
+
+@contextmanager
+def writing_through_gdal(path: str) -> Iterator[None]:
+    """Like `writing`, and also notice a full disk: GDAL does not when it closes a file."""
+    with writing(path):
+        yield
+        usage = shutil.disk_usage(_folder_of(path))
+        if usage.total and usage.free < 2**14:
+            raise OSError(errno.ENOSPC, "No space left")
+
+
+def _folder_of(path: str) -> Path:
+    return next(parent for parent in Path(path).resolve().parents if parent.exists())

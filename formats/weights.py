@@ -14,6 +14,7 @@ import numpy as np
 from ..core.automatic.model import Calibration, Model, Network
 from ..core.automatic.traits import FIRST_FEATURE
 from ..core.errors import InputError
+from .staging import writing
 
 WEIGHTS = Path(__file__).with_name("weights.json")
 WEIGHTS_VERSION, CALIBRATION_VERSION = 1, 1
@@ -48,7 +49,9 @@ def save_weights(model: Model, path: Path = WEIGHTS) -> None:
 def save_calibration(calibration: Calibration, path: str) -> None:
     """Write a calibration of the shipped model."""
     header = {"format": _CALIBRATION, "version": CALIBRATION_VERSION, "weights": _fingerprint(_shipped_model())}
-    Path(path).write_text(json.dumps({**header, **dataclasses.asdict(calibration)}, indent=1) + "\n", encoding="utf-8")
+    with writing(path):
+        text = json.dumps({**header, **dataclasses.asdict(calibration)}, indent=1)
+        Path(path).write_text(text + "\n", encoding="utf-8")
 
 
 @cache

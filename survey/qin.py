@@ -17,6 +17,7 @@ from ..core.method import Method
 from ..core.qin.clusters import FIELDS, cluster_points, cluster_reach, diameter_frame
 from ..core.qin.gradient import TOPS_REACH, gradient_ratio, ratio_tops, window_count
 from ..core.qin.image import Image
+from ..core.qin.meanshift import CELL
 from ..core.qin.method import QinMethod
 from ..core.settings.qin import MeanShiftSettings, RatioSettings, RatioTopSettings
 from ..core.trees import CROWN_FIELDS, TOP_FIELDS, Trees
@@ -58,6 +59,14 @@ def mean_shift_job(points: CloudInput, settings: MeanShiftSettings, stands: Poly
     return Job(partial(_mean_shift, settings=settings), reach, points, fields={**CROWN_FIELDS, **FIELDS}, zones=stands)
 
 
+def check_stands(points: CloudInput, stands: Polygons) -> None:
+    """Refuse stands that miss the points."""
+    if not any(stands.meets(file.box.grown(CELL)) for file in points.cloud.files):
+        raise InputError(
+            "No polygon of STANDS overlaps the points. Check their position and CRS, or leave STANDS empty."
+        )
+
+
 def run_qin(
     points: CloudInput, method: Method, image: RasterFile | None, stands: Polygons | None, outputs: Outputs, run: Run
 ) -> Summary:
@@ -69,8 +78,8 @@ def run_qin(
     assert isinstance(method, QinMethod)
     if image is not None and stands is not None:
         raise InputError("Both IMAGE and STANDS are set. Give only one source of stands.")
-    if stands is not None and not len(stands):
-        raise InputError("The layer given as STANDS has no polygon. Draw or select one, or leave STANDS empty.")
+    if stands is not None:
+        check_stands(points, stands)
     if image is not None:
         stands = _image_stands(points, image, method, run.stage(0, 0.15))
     written = [path for path in (outputs.trees, outputs.crowns, *outputs.rasters.values()) if path]
@@ -142,7 +151,8 @@ def _canopy_stands(folder: Path, method: QinMethod, run: Run) -> Polygons:
                 values[frame.span(frames[index].box)] = stored["values"][frames[index].span(frame.box)]
         return Grid(values, frame)
 
-    return segment_image(Image(whole, [read], [1.0], lambda box: bool(box.touches(boxes).any())), method.stands, run)
+    image = Image(whole, [read], [method.height_weight], lambda box: bool(box.touches(boxes).any()))
+    return segment_image(image, method.stands, run)
 
 
 def _sample_crowns(area: Area, method: QinMethod, folder: str) -> Products:

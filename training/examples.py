@@ -14,7 +14,7 @@ from .plots import Plot, aligned, reference_plots, varied
 from .stands import synthetic_stand
 
 _VARIATIONS = {"alps": 20, "chablais": 20, "neon": 10}
-_SYNTHETIC_STANDS = 400
+_SYNTHETIC_STANDS = 500
 _PLOT_SPACING = 200.0
 
 

@@ -50,7 +50,9 @@ class Plot:
 
 def group_of(name: str, plot: str) -> str:
     """Return the cluster of an alps plot, or the site of any other."""
-    return plot.rpartition("-")[0] if name == "alps" else plot.partition("_")[0]
+    if name == "alps":
+        return plot.rpartition("-")[0]
+    return next(row["site"] for row in table(name, "plots.csv") if row["plot"] == plot)
 
 
 def reference_plots() -> list[Plot]:

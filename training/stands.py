@@ -19,10 +19,14 @@ def synthetic_stand(random: np.random.Generator) -> Plot:
     clean = random.random() < 0.35
     x, y = _pulses(random, clean)
     trees = _plant(random, clean)
+    is_layered = random.random() < 0.4
+    if is_layered:
+        trees = _underplanted(trees, random)
     lumps = 0 if clean else random.uniform(0.02, 0.2)
     sinking, hit, passing = random.uniform((0.1, 0.65, 0.2), (0.9, 0.97, 0.6))
     if clean:
-        sinking, hit, passing = (0, 1, 0) if random.random() < 0.6 else (0.2, 0.9, 0.4)
+        sinking, hit, passing = (0.2, 0.9, 0.5) if is_layered or random.random() < 0.3 else (0, 1, 0)
+    has_depth = not clean and random.random() < 0.75
     top, owner = np.zeros(len(x)), np.full(len(x), -1)
     rays, levels, areas = [np.arange(len(x))], [random.normal(0, random.uniform(0, 0.2), len(x))], []
     for index, tree in enumerate(trees):
@@ -30,7 +34,7 @@ def synthetic_stand(random: np.random.Generator) -> Plot:
         areas.append(np.pi * tree[3] ** 2 * len(x) / _SIDE**2)
         seen = skin > top[ray]
         top[ray[seen]], owner[ray[seen]] = skin[seen], index
-        for depth in (sinking, 4 * sinking)[: 1 if clean else 2]:
+        for depth in (sinking, 4 * sinking)[: 1 + has_depth]:
             level = skin - random.exponential(depth, len(ray))
             kept = (random.random(len(ray)) < hit) & (level > 0.3)
             rays.append(ray[kept])
@@ -80,6 +84,21 @@ def _plant(random: np.random.Generator, clean: bool) -> np.ndarray:
         if (apart > np.where(beneath, 1.5, room * (radius[kept] + radius[index]))).all():
             kept.append(index)
     return trees[kept]
+
+
+def _underplanted(trees: np.ndarray, random: np.random.Generator) -> np.ndarray:
+    """Add small trees under the crowns that leave room for them."""
+    for east, north, height, radius, depth, _ in trees[random.permutation(len(trees))[:40]]:
+        own, is_conifer = (height - 0.6 * depth) * random.uniform(0.3, 0.75), random.random() < 0.5
+        x, y = np.clip((east, north) + random.normal(0, 0.5 * radius, 2), 1, _SIDE - 1)
+        width = (0.9 + 0.11 * own) * random.lognormal(0, 0.15)
+        beside = (trees[:, 2] - 0.6 * trees[:, 4] < own + 1) & (
+            np.hypot(*(trees[:, :2] - (x, y)).T) < trees[:, 3] + width
+        )
+        if own > 4 and not beside.any():
+            shape = (0.6 * own, random.uniform(1, 1.5)) if is_conifer else (1.2 * width, random.uniform(1.7, 2.6))
+            trees = np.vstack([trees, (x, y, own, width, *shape)])
+    return trees
 
 
 def _skin(

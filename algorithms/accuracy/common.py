@@ -7,12 +7,17 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
+from qgis.core import QgsFeatureRequest, QgsWkbTypes
+
 from .. import compat
 from .. import parameters as p
 
 if TYPE_CHECKING:
+    import numpy as np
+
     from ...core.trees import Trees
     from ...formats.polygons import Polygons
+    from ...formats.rasters import RasterFile
     from ...formats.reference import Reference
     from ..base import Algorithm
     from ..call import Call
@@ -39,6 +44,23 @@ def working_crs(call: Call, *keys: str) -> Reference:
     for message in reference.warnings(keys[0]):
         call.monitor.warn(message)
     return reference
+
+
+def crs_beside(call: Call, key: str, raster: RasterFile) -> Reference:
+    """Return the CRS of a layer, or the raster's if the layer has none or is in degrees."""
+    system = call._source(key).sourceCrs()
+    return call.reference(key) if system.isValid() and not system.isGeographic() else raster.reference
+
+
+def point_z(call: Call, key: str) -> np.ndarray | None:
+    """Return the Z of the features that `Call.points` reads, if the layer has any."""
+    import numpy as np
+
+    source = call._source(key)
+    if not QgsWkbTypes.hasZ(source.wkbType()):
+        return None
+    shapes = (own.geometry() for own in source.getFeatures(QgsFeatureRequest(), compat.SKIP_VALIDITY_CHECKS))
+    return np.array([shape.vertexAt(0).z() for shape in shapes if not shape.isEmpty()])
 
 
 def report_outputs(headlines: Headlines) -> list[Any]:

@@ -42,8 +42,11 @@ class MeanShiftCrowns(Algorithm):
         ]
 
     def work(self, call: Call) -> dict[str, int]:
-        from ...survey.qin import mean_shift_job
+        from ...survey.qin import check_stands, mean_shift_job
 
         points = call.cloud()
         stands = call.polygons("STANDS", points.cloud.reference) if call.given("STANDS") else None
-        return call.make_crowns(mean_shift_job(points, call.settings(MeanShiftSettings), stands))
+        job = mean_shift_job(points, call.settings(MeanShiftSettings), stands)
+        if stands is not None:
+            check_stands(points, stands)
+        return call.make_crowns(job)

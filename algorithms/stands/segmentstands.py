@@ -17,7 +17,8 @@ class SegmentStands(Algorithm):
     The image can have any size and any number of bands, and can be a CHM. Starting from single
     cells, neighbours that fit each other best are merged for as long as that adds less
     heterogeneity than the scale squared. Heterogeneity weighs the spread of each band against the
-    shape of the outline. Doubling the scale makes stands about three times as large.
+    shape of the outline. Raise the scale for larger stands, and lower the weight of shape
+    for outlines that follow every shadow and gap.
 
     It is the stand delineation of Qin et al. (2014). Stand crown size is the next step.
     """

@@ -24,7 +24,7 @@ _LAYERS = (0, 4, 7, 9, 10, 11, 12, 14)
 _BELOW = 11
 _DOWN, _ACROSS = np.mgrid[-6:7, -6:7].reshape(2, -1)
 _RING = np.searchsorted(_RINGS, np.hypot(_DOWN, _ACROSS) * CELL)
-_RING[(_RING == len(_RINGS) - 1) & ((_DOWN + _ACROSS) % 2 == 0)] += 1  # Half the outermost ring is enough.
+_RING[(len(_RINGS) - 1 == _RING) & ((_DOWN + _ACROSS) % 2 == 0)] += 1  # Half the outermost ring is enough.
 _QUARTER = np.floor(np.arctan2(_DOWN, _ACROSS) / (np.pi / 2) + 1e-6).astype(int) % 4
 _RING_CELLS = np.bincount(_RING)[: len(_RINGS)].astype(np.float32)
 # The eight layer counts of every window, a byte each, so that one addition sums them all.
@@ -54,7 +54,7 @@ def describe(voxels: Voxels, tops: Candidates) -> tuple[np.ndarray, np.ndarray]:
         _squashed(voxels.surface.ravel().take(tops.cell) - height, height),
         known[:, 0].mean(axis=0, dtype=np.float32),
     ]
-    parts = [own, _surface_features(rays, level, height), _near_features(voxels, tops)]
+    parts = [np.array(own), _surface_features(rays, level, height), _near_features(voxels, tops)]
     return np.vstack([*parts, _voxel_features(voxels, tops, density)]), rays
 
 
@@ -125,7 +125,7 @@ def _near_features(voxels: Voxels, tops: Candidates) -> np.ndarray:
     """Describe the sharpness and the porosity of the top, from the surface that keeps its pits."""
     rows = []
     for ring in range(3):
-        cells = (_DOWN * voxels.frame.cols + _ACROSS)[_RING == ring, None] + tops.cell
+        cells = (_DOWN * voxels.frame.cols + _ACROSS)[ring == _RING, None] + tops.cell
         rise = _squashed(np.fmax(voxels.top.ravel().take(cells), 0) - tops.height, tops.height)
         rows += [rise.mean(axis=0), rise.max(axis=0), rise.std(axis=0)]
     return np.array(rows)

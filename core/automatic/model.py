@@ -7,6 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 #: The outputs of `Model.screen` and `Model.judge`: three logits, and the log of dbh over `usual_dbh`.
+#: The last two are learned only because that helps the first two and the rivals' features.
 STEM, CROWN, CONIFER, DBH = range(4)
 
 _BATCH = 32

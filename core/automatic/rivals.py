@@ -3,6 +3,7 @@
 from __future__ import annotations
 
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.sparse import csr_matrix
@@ -57,7 +58,7 @@ def rival_features(tops: Shortlist) -> np.ndarray:
     scale = 2 + np.float32(0.06) * (tops.height.take(strong) + tops.height.take(weak))
     spread = (apart + rise * rise) / (scale * scale)
 
-    def received(values: np.ndarray, combine: np.ufunc = np.add) -> np.ndarray:
+    def received(values: np.ndarray, combine: Any = np.add) -> np.ndarray:
         combined = np.zeros(count, np.float32)
         combined[weak[starts]] = combine.reduceat(values, starts)
         return combined

@@ -8,8 +8,8 @@ from scipy.special import expit
 from ..allometry import estimate_biomass, estimate_dbh, stem_volume
 from .model import Calibration, Model, usual_dbh
 
-#: The columns of `trait_terms` that come before the features.
-CONSTANT, CONIFER_LOGIT, LOG_DBH, LOG_HEIGHT, LOG_DIAMETER, FIRST_FEATURE = range(6)
+#: Columns of `trait_terms`. Column 0 is the constant, and column 4 the log of the crown diameter.
+CONIFER_LOGIT, LOG_DBH, LOG_HEIGHT, FIRST_FEATURE = 1, 2, 3, 5
 
 # The weight in log dbh of the worldwide allometry, which knows wide crowns that the Alpine plots lack.
 _ALLOMETRY_SHARE = 0.2

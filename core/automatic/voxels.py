@@ -136,8 +136,8 @@ def _clear_voxels(columns: np.ndarray) -> np.ndarray:
     one, two = np.uint64(1), np.uint64(2)
     near = _around(np.bitwise_or, columns)
     overhead = near >> one
-    for step in (1, 2, 4, 8, 16, 32):
-        overhead |= overhead >> np.uint64(step)
+    for bits in (1, 2, 4, 8, 16, 32):
+        overhead |= overhead >> np.uint64(bits)
     padded, wide = np.pad(columns, 2), near.copy()
     for step in ((-2, 0), (2, 0), (0, -2), (0, 2)):
         wide |= shifted(padded, 2, *step)

@@ -33,18 +33,20 @@ def gradient_ratio(chm: Grid, settings: RatioSettings) -> Grid:
     """Return the share of a square window's rim that is lower than its centre, averaged over the windows.
 
     That is the paper's sum divided by the number of windows: 1 on a summit, about 0.5 on a flank
-    and 0 in a pit or on level ground. Nodata is no part of a rim.
+    and 0 in a pit or on bare ground. Nodata is no part of a rim. Above the ground, equal cells to the
+    south, or due east, count as lower, so that a level summit has one cell with the ratio 1.
     """
     count = window_count(chm.frame, settings)
     padded = np.pad(chm.values, count, constant_values=np.nan)
     known = ~np.isnan(padded)
+    just_above = np.where(chm.values > 0, np.nextafter(chm.values, np.float32(np.inf)), chm.values)
     total, windows = np.zeros(chm.frame.shape, np.float32), np.zeros(chm.frame.shape, np.float32)
     for ring in range(1, count + 1):
         lower, rim = np.zeros(chm.frame.shape, np.int16), np.zeros(chm.frame.shape, np.int16)
         for row in range(-ring, ring + 1):
             checkpoint()
             for col in range(-ring, ring + 1) if abs(row) == ring else (-ring, ring):
-                lower += shifted(padded, count, row, col) < chm.values
+                lower += shifted(padded, count, row, col) < (just_above if (row, col) > (0, 0) else chm.values)
                 rim += shifted(known, count, row, col)
         total += lower / np.maximum(rim, 1)
         windows += rim > 0

@@ -16,6 +16,9 @@ from ..terrain import fill_nearest
 #: Reads the cells of one band whose centres a box holds.
 Band = Callable[[Box], Grid]
 
+#: Heights count in decimetres, which gives a CHM about the contrast of an 8-bit photograph.
+HEIGHT_GAIN = 10.0
+
 _CELLS_AT_ONCE = 4_000_000
 
 
@@ -29,8 +32,8 @@ class Image:
     has_data: Callable[[Box], bool] = lambda box: True
 
     @classmethod
-    def of(cls, *grids: Grid) -> Image:
-        return cls(grids[0].frame, [grid.cropped for grid in grids], [1.0] * len(grids))
+    def of(cls, *grids: Grid, weight: float = 1.0) -> Image:
+        return cls(grids[0].frame, [grid.cropped for grid in grids], [weight] * len(grids))
 
     @property
     def origin(self) -> tuple[int, int]:

@@ -16,7 +16,7 @@ from ..trees import Crowns, Trees
 from . import clusters
 from .crownsize import label_extents, stand_diameters, usable_crowns
 from .gradient import TOPS_REACH, gradient_ratio, ratio_tops
-from .image import Image
+from .image import HEIGHT_GAIN, Image
 from .stands import segment_stands
 
 
@@ -32,7 +32,7 @@ class QinMethod(Method):
     shift: MeanShiftSettings = MeanShiftSettings()
 
     FIELDS = clusters.FIELDS
-    GRID = {"WIDTH_FACTOR": (0.8, 1.0, 1.4), "LENGTH_SLOPE": (0.3, 0.5)}
+    GRID = {"WIDTH_FACTOR": (0.8, 1.0, 1.25), "LENGTH_SLOPE": (0.25, 0.5)}
 
     @property
     def reach(self) -> float:
@@ -42,6 +42,11 @@ class QinMethod(Method):
     def sample_reach(self) -> float:
         """How far `sample_crowns` looks, in metres."""
         return max(crown_reach(self.crowns), TOPS_REACH) + self.ratio.largest_window
+
+    @property
+    def height_weight(self) -> float:
+        """The weight of the CHM when stands are made from it."""
+        return HEIGHT_GAIN if self.stands.stretch else 1.0
 
     def sample_crowns(self, scene: Scene) -> Trees:
         """Delineate crowns on the CHM, and return those that may speak for their stand."""
@@ -61,8 +66,9 @@ class QinMethod(Method):
         )
 
     def _stand_labels(self, chm: Grid) -> Grid:
-        frame = Image.of(chm).coarsened(self.stands.stand_cell).frame
+        image = Image.of(chm, weight=self.height_weight)
+        frame = image.coarsened(self.stands.stand_cell).frame
         labels = np.zeros(frame.shape, np.int32)
-        for block in segment_stands(Image.of(chm), self.stands).blocks():
+        for block in segment_stands(image, self.stands).blocks():
             labels[frame.span(block.frame.box)] = block.values
         return Grid(labels, frame)

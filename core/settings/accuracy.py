@@ -77,3 +77,13 @@ SHEET_ROLES = {
     "distance": "distance",
     "slope": "slope of the sighting",
 }
+
+
+@dataclass(frozen=True)
+class SummarySettings(Settings):
+    cell_size: float = setting(50.0, "Without stands: size of the grid's cells (m)", 1, 100_000)
+    min_height: float = setting(0.0, "Leave out trees lower than (m)", 0, TALLEST_TREE)
+
+
+BOTH, BY_F1, BY_SKILL = range(3)
+SCORES = ("Mean of F1 and skill above luck", "F1", "Skill above luck")

@@ -18,9 +18,9 @@ class TopHatSettings(Settings):
 
 @dataclass(frozen=True)
 class GrowthSettings(Settings):
-    link: float = setting(1.0, "Largest planar distance from a point to the crown that takes it (m)", 0.5, 5)
+    link: float = setting(1.25, "Largest planar distance from a point to the crown that takes it (m)", 0.5, 5)
     max_rise: float = setting(0.5, "Largest step up from the crown to that point (m)", 0, 50)
-    max_drop: float = setting(5.0, "Largest step down from the crown to that point (m)", 0.1, TALLEST_TREE)
+    max_drop: float = setting(10.0, "Largest step down from the crown to that point (m)", 0.1, TALLEST_TREE)
     max_radius: float = setting(10.0, "Largest crown radius (m)", 0.5, 50)
 
 
@@ -36,3 +36,10 @@ class BaseSettings(Settings):
 @dataclass(frozen=True)
 class CurvatureSettings(Settings):
     fit_radius: float = setting(2.5, "Distance from the apex at which the weights of the fit reach zero (m)", 1, 20)
+
+
+@dataclass(frozen=True)
+class SpeciesSettings(Settings):
+    balance: bool = setting(False, "Give rare species the same weight as common ones")
+    min_trees: int = setting(5, "Leave out species with fewer training trees", 2, 10_000, advanced=True)
+    folds: int = setting(5, "Folds of the cross-validation", 2, 20, advanced=True)

@@ -10,11 +10,13 @@ from .canopy import TALLEST_TREE
 
 @dataclass(frozen=True)
 class StandSettings(Settings):
-    scale: float = setting(100.0, "Scale (larger gives larger stands)", 1, 10_000)
-    shape: float = setting(0.1, "Weight of shape against colour", 0, 0.9)
+    scale: float = setting(120.0, "Scale (larger gives larger stands)", 1, 10_000)
+    shape: float = setting(0.8, "Weight of shape against colour", 0, 0.9)
     compactness: float = setting(0.5, "Weight of compactness against smoothness", 0, 1)
     stand_cell: float = setting(0.5, "Average a finer image to cells of about (m)", 0, 30, advanced=True)
-    stretch: bool = setting(True, "Bring reflectances and 16-bit values to the 8-bit range", 0, 1, advanced=True)
+    stretch: bool = setting(
+        True, "Rescale heights, reflectances and 16-bit values to the 8-bit range", 0, 1, advanced=True
+    )
 
 
 @dataclass(frozen=True)
@@ -38,8 +40,8 @@ class CrownSizeSettings(Settings):
 class MeanShiftSettings(Settings):
     min_height: float = setting(2.0, "Minimum tree height (m)", 0, TALLEST_TREE)
     width_factor: float = setting(1.0, "Kernel width as a multiple of the stand's crown diameter", 0.1, 5)
-    width_base: float = setting(1.0, "Outside stands: kernel width at zero height (m)", 0, 20)
-    width_slope: float = setting(0.25, "Outside stands: added kernel width per metre of height (m)", 0, 1)
+    width_base: float = setting(3.0, "Outside stands: kernel width at zero height (m)", 0, 20)
+    width_slope: float = setting(0.1, "Outside stands: added kernel width per metre of height (m)", 0, 1)
     length_base: float = setting(4.0, "Kernel length at zero height (m)", 0, 50)
     length_slope: float = setting(0.5, "Added kernel length per metre of height (m)", 0, 2)
     join_distance: float = setting(1.0, "Join modes within (m)", 0.1, 3, advanced=True)

@@ -101,20 +101,12 @@ def _cards(figures: Figures) -> str:
         ("n_error", "Density error", "+.0%"),
         ("h_rmse", "Height RMSE (m)", ".2f"),
     )
-    return page.cards(
-        (label, show(figures.overall[key], form), span(figures.intervals.get(key), form)) for key, label, form in shown
-    )
+    return page.figure_cards(figures.overall, figures.intervals, shown)
 
 
 def _measures(figures: Figures) -> Iterator[str]:
-    rows = [
-        (label, show(figures.overall[key], form), span(figures.intervals.get(key), form), meaning)
-        for key, label, form, meaning in _MEASURES
-        if np.isfinite(figures.overall[key])
-    ]
-    labels = ("Measure", "Value", "95% interval", "Meaning")
     yield page.heading("Detection")
-    yield page.table(dict(zip(labels, zip(*rows))), [(label, label, "") for label in labels])
+    yield page.figure_table(figures.overall, figures.intervals, _MEASURES)
     how = "Intervals come from drawing the plots again at random, 1,000 times."
     yield page.paragraph(how if figures.intervals else f"Intervals need {FEWEST_PLOTS} plots or more.", "note")
 

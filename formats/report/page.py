@@ -14,6 +14,7 @@ VERSION = 1
 MOST_ROWS = 500
 #: A column of a table: its key, its heading, and a format such as ".2f", or "" for text.
 Column = tuple[str, str, str]
+Intervals = Mapping[str, tuple[float, float]]
 
 
 def write_page(path: str, title: str, parts: Iterable[str]) -> None:
@@ -47,6 +48,21 @@ def heading(text: str) -> str:
 def paragraph(text: str, kind: str = "lead") -> str:
     """Return a paragraph; `kind` may be "note" or "caution"."""
     return f'<p class="{kind}">{escape(text)}</p>'
+
+
+def figure_cards(values: Mapping[str, Any], intervals: Intervals, shown: Iterable[Column]) -> str:
+    return cards((label, show(values[key], form), span(intervals.get(key), form)) for key, label, form in shown)
+
+
+def figure_table(values: Mapping[str, Any], intervals: Intervals, shown: Iterable[tuple[str, str, str, str]]) -> str:
+    """List the figures that are known, each given as its key, label, format and meaning."""
+    rows = [
+        (label, show(values[key], form), span(intervals.get(key), form), meaning)
+        for key, label, form, meaning in shown
+        if math.isfinite(values[key])
+    ]
+    labels = ("Measure", "Value", "95% interval", "Meaning")
+    return table(dict(zip(labels, zip(*rows))), [(label, label, "") for label in labels])
 
 
 def cards(items: Iterable[tuple[str, str, str]]) -> str:

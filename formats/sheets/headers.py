@@ -88,7 +88,8 @@ def find_columns(table: Table, roles: Iterable[str], named: Mapping[str, str]) -
                 f"In {table.name}, each of {', '.join(table.header[index] for index in best)} could be the {role}. "
                 f"Name the right one in {role.upper()}_COLUMN, or rename the others."
             )
-        found.update({role: index for index in best[:1]})
+        if best:
+            found[role] = best[0]
     return found
 
 

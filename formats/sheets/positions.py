@@ -48,9 +48,9 @@ def read_centres(path: str, unit: float, encoding: str = "") -> Trees:
 
 def centre_of_each(sheet: FieldSheet, centres: Trees) -> np.ndarray:
     """Return the (n, 2) centre of each row's plot. Names agree whatever their case and leading zeros."""
-    if len(centres) == 1 and ("plot" not in sheet.roles or not centres["plot"][0]):
-        if "plot" not in sheet.roles or len(set(sheet.table.texts(sheet.roles["plot"])) - {""}) < 2:
-            return np.tile([centres.x[0], centres.y[0]], (len(sheet.table), 1))
+    plots = set(sheet.table.texts(sheet.roles["plot"])) - {""} if "plot" in sheet.roles else set()
+    if len(centres) == 1 and len(plots) <= (0 if centres["plot"][0] else 1):
+        return np.tile([centres.x[0], centres.y[0]], (len(sheet.table), 1))
     if "plot" not in sheet.roles:
         raise InputError(
             f"There are {len(centres)} plot centres, and {sheet.table.name} has no column known as the plot. "

@@ -1,0 +1,49 @@
+from __future__ import annotations
+
+from typing import TYPE_CHECKING, Any
+
+from ...core.settings.barilotti import BaseSettings, CurvatureSettings
+from .. import parameters as p
+from ..base import LASPY, Algorithm
+from . import common
+
+if TYPE_CHECKING:
+    from ..call import Call
+
+
+class CrownMetrics(Algorithm):
+    """Measures the shape of each crown, and its curvature at the apex (Barilotti and Sepic 2010).
+
+    A second-order surface is fitted to the upper returns around the apex, weighted by distance.
+    It gives the Gaussian curvature curv_gauss (1/m2), the mean curvature curv_mean and the principal
+    ones curv_min and curv_max (1/m, negative on a cap), and the residual fit_rmse (m). Pointed
+    crowns curve more, which is what Classify species uses. Trees that lack crown_base, crown_len
+    and crown_vol get them too.
+
+    Give crowns or tops from any method; they keep their fields and geometry. A top is measured
+    within its crown_diam, or else within the radius of the fit. A tree with fewer than eight upper
+    returns near its apex gets no curvature.
+    """
+
+    TITLE = "Crown metrics"
+    TAGS = ("curvature", "gaussian", "shape", "crown base", "crown volume", "barilotti")
+    NEEDS = LASPY
+    STYLES = common.STYLES
+
+    def parameters(self) -> list[Any]:
+        return [
+            *p.cloud(),
+            p.features("CROWNS", "Crowns or tops"),
+            *p.settings(CurvatureSettings, BaseSettings),
+            *p.tiling(points=True),
+            common.output("Measured trees"),
+        ]
+
+    def work(self, call: Call) -> None:
+        from ...survey.barilotti import measure_trees
+
+        points = call.cloud()
+        reference = points.cloud.reference if points.cloud.reference.wkt else call.reference("CROWNS")
+        trees = common.read_trees(call, "CROWNS", reference)
+        settings = call.settings(CurvatureSettings), call.settings(BaseSettings)
+        common.write_trees(call, trees, measure_trees(points, trees, *settings, call.run(reference)), reference)

@@ -27,8 +27,8 @@ if TYPE_CHECKING:
     from .call import Call
 
 ICONS = Path(__file__).parents[1] / "icons"
-#: For `Algorithm.NEEDS`: the modules that read points, and scikit-image.
-LASPY, SKIMAGE = ("laspy", "lazrs"), ("skimage",)
+#: For `Algorithm.NEEDS`: the modules that read points.
+LASPY = ("laspy", "lazrs")
 
 
 class Algorithm(QgsProcessingAlgorithm):

@@ -90,6 +90,9 @@ class Call:
         """Read text or the name of a field; empty if it is not given."""
         return str(self._get("String", key)).strip() if self.given(key) else ""
 
+    def fields(self, key: str) -> list[str]:
+        return list(self._get("Fields", key))
+
     def file(self, key: str) -> str:
         """Read the path of an input file; empty if it is not given."""
         path = self.text(key)
@@ -160,6 +163,11 @@ class Call:
         source = next((source for source in sources if not source.sourceCrs().isGeographic()), sources[0])
         return Reference.of(source.sourceCrs().toWkt(compat.WKT2), f"The layer {source.sourceName()}")
 
+    def reference_beside(self, key: str, raster: RasterFile) -> Reference:
+        """Return the CRS of a layer, or the raster's if the layer has none or is in degrees."""
+        system = self._source(key).sourceCrs()
+        return self.reference(key) if system.isValid() and not system.isGeographic() else raster.reference
+
     def layer_name(self, key: str) -> str:
         return str(self._source(key).sourceName())
 
@@ -169,6 +177,13 @@ class Call:
     def points(self, key: str, reference: Reference) -> Trees:
         """Read a layer as points with all its fields; a polygon gives a point inside it."""
         return features.read_points(self._source(key), reference, self._transforms, self.monitor)
+
+    def point_z(self, key: str) -> np.ndarray | None:
+        """Return the Z of the features that `points` reads, if the layer has any."""
+        return features.read_z(self._source(key))
+
+    def points_or_polygons(self, key: str, reference: Reference) -> Trees | Polygons:
+        return self.polygons(key, reference) if self.is_polygons(key) else self.points(key, reference)
 
     def polygons(self, key: str, reference: Reference) -> Polygons:
         """Read valid polygons with all their fields."""

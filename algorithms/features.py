@@ -51,6 +51,13 @@ def read_points(
     return Trees({**_columns(source, rows), "x": x, "y": y})
 
 
+def read_z(source: Any) -> np.ndarray | None:
+    if not QgsWkbTypes.hasZ(source.wkbType()):
+        return None
+    shapes = (own.geometry() for own in source.getFeatures(QgsFeatureRequest(), compat.SKIP_VALIDITY_CHECKS))
+    return np.array([shape.vertexAt(0).z() for shape in shapes if not shape.isEmpty()])
+
+
 def read_polygons(
     source: Any, reference: Reference, transforms: QgsCoordinateTransformContext, monitor: Monitor
 ) -> Polygons:

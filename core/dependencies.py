@@ -12,8 +12,8 @@ from typing import Any
 
 from .errors import InputError
 
-_PACKAGES = {"skimage": "scikit-image", "osgeo": "gdal", "distributed": "dask[distributed]"}
-_DEBIAN = {"skimage": "python3-skimage", "scipy": "python3-scipy", "osgeo": "python3-gdal"}
+_PACKAGES = {"osgeo": "gdal", "distributed": "dask[distributed]"}
+_DEBIAN = {"scipy": "python3-scipy", "osgeo": "python3-gdal"}
 
 
 def require(module: str) -> Any:

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import errno
 import itertools
 import os
 from collections import defaultdict
@@ -61,6 +62,7 @@ def write_mosaic(path: str, pieces: Sequence[Piece], reference: Reference, unit:
             band.WriteRaster(col, row, frame.cols, frame.rows, values.tobytes())
             dataset.FlushCache()
         del band, dataset
+        _check_whole(path)
 
 
 def write_grid(path: str, grid: Grid, reference: Reference, unit: str = "m") -> None:
@@ -73,6 +75,13 @@ def write_image(path: str, bands: Sequence[Grid], reference: Reference) -> None:
         dataset = _create(path, frame, reference, len(bands), bands[0].values.dtype)
         dataset.WriteRaster(0, 0, frame.cols, frame.rows, b"".join(band.values.tobytes() for band in bands))
         del dataset
+        _check_whole(path)
+
+
+def _check_whole(path: str) -> None:
+    """GDAL can leave a block unwritten on a full disk without a word, and go on."""
+    if gdal.GetLastErrorType() >= gdal.CE_Failure:
+        raise OSError(errno.ENOSPC, gdal.GetLastErrorMsg())
 
 
 def _create(path: str, frame: Frame, reference: Reference, bands: int, kind: np.dtype) -> gdal.Dataset:

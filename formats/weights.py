@@ -1,9 +1,11 @@
-"""The weights of METHOD 1 and a user's calibration of them, both as versioned JSON."""
+"""The weights of METHOD 1 and a user's calibration of them, both as versioned JSON.
+
+A calibration holds the networks that it corrects, so it gives the same trees after they are retrained.
+"""
 
 from __future__ import annotations
 
 import dataclasses
-import hashlib
 import json
 from functools import cache
 from pathlib import Path
@@ -17,84 +19,93 @@ from ..core.errors import InputError
 from .staging import writing
 
 WEIGHTS = Path(__file__).with_name("weights.json")
-WEIGHTS_VERSION, CALIBRATION_VERSION = 1, 1
+#: Of both files. It stands for the features that the networks take: other features need another version.
+VERSION = 1
 
 _NETWORKS = ("screen", "extent", "judge", "species", "girth")
 _CALIBRATION = "lidartrees calibration"
-_LARGEST_CALIBRATION = 1_000_000
+_LARGEST_FILE = 20_000_000
 _LARGEST_SHIFT, _LARGEST_COEFFICIENT = 4.0, 1e4
 
 
 def load_model(calibration_path: str = "") -> Model:
-    """Return the shipped model, adapted by the calibration file if one is given."""
-    model = _shipped_model()
-    if not calibration_path:
-        return model
-    return dataclasses.replace(model, calibration=_read_calibration(calibration_path, model))
+    """Return the model in a calibration file, or without one the shipped model."""
+    return _calibrated_model(calibration_path) if calibration_path else _shipped_model()
 
 
 def save_weights(model: Model, path: Path = WEIGHTS) -> None:
-    """Write the networks, to five significant digits."""
-
-    def rounded(array: np.ndarray) -> list[float]:
-        return [float(f"{value:.5g}") for value in array.ravel()]
-
-    content: dict[str, Any] = {"format": "lidartrees weights", "version": WEIGHTS_VERSION}
-    for name in _NETWORKS:
-        layers = getattr(model, name).layers
-        content[name] = [{"shape": w.shape, "weights": rounded(w), "bias": rounded(b)} for w, b in layers]
-    path.write_text(json.dumps(content, separators=(",", ":")) + "\n", encoding="utf-8")
+    _save(path, "lidartrees weights", _stored_networks(model))
 
 
 def save_calibration(calibration: Calibration, path: str) -> None:
     """Write a calibration of the shipped model."""
-    header = {"format": _CALIBRATION, "version": CALIBRATION_VERSION, "weights": _fingerprint(_shipped_model())}
     with writing(path):
-        text = json.dumps({**header, **dataclasses.asdict(calibration)}, indent=1)
-        Path(path).write_text(text + "\n", encoding="utf-8")
+        _save(Path(path), _CALIBRATION, {**dataclasses.asdict(calibration), **_stored_networks(_shipped_model())})
+
+
+def _save(path: Path, kind: str, content: dict[str, Any]) -> None:
+    text = json.dumps({"format": kind, "version": VERSION, **content}, separators=(",", ":"))
+    path.write_text(text + "\n", encoding="utf-8")
+
+
+def _stored_networks(model: Model) -> dict[str, Any]:
+    def rounded(array: np.ndarray) -> list[float]:
+        return [float(f"{value:.5g}") for value in array.ravel()]
+
+    return {
+        name: [{"shape": w.shape, "weights": rounded(w), "bias": rounded(b)} for w, b in getattr(model, name).layers]
+        for name in _NETWORKS
+    }
+
+
+def _model_of(content: dict[str, Any]) -> Model:
+    """Raise ValueError, KeyError or TypeError unless each network is whole."""
+
+    def layer(stored: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
+        weights = np.array(stored["weights"], np.float32).reshape(stored["shape"])
+        members, _, outputs = weights.shape
+        bias = np.array(stored["bias"], np.float32).reshape(members, 1, outputs)
+        if not np.isfinite(weights.sum() + bias.sum()):
+            raise ValueError("not a number")
+        return weights, bias
+
+    screen, extent, judge, species, girth = (Network(tuple(map(layer, content[name]))) for name in _NETWORKS)
+    return Model(screen, extent, judge, species, girth)
+
+
+def _widths(model: Model) -> list[tuple[int, int]]:
+    networks = (getattr(model, name) for name in _NETWORKS)
+    return [(own.inputs, own(np.zeros((1, own.inputs))).shape[1]) for own in networks]
 
 
 @cache
 def _shipped_model() -> Model:
-    def layer(stored: dict[str, Any]) -> tuple[np.ndarray, np.ndarray]:
-        weights = np.array(stored["weights"], np.float32).reshape(stored["shape"])
-        return weights, np.array(stored["bias"], np.float32).reshape(len(weights), 1, -1)
-
     try:
-        content = json.loads(WEIGHTS.read_text(encoding="utf-8"))
-        if content["version"] != WEIGHTS_VERSION:
-            raise ValueError("another version")
-        screen, extent, judge, species, girth = (Network(tuple(map(layer, content[name]))) for name in _NETWORKS)
-    except (OSError, ValueError, KeyError) as error:
+        return _model_of(json.loads(WEIGHTS.read_bytes()))
+    except (OSError, ValueError, KeyError, TypeError) as error:
         raise InputError(f"{WEIGHTS} is missing or damaged. Install the plugin again.") from error
-    return Model(screen, extent, judge, species, girth)
 
 
-def _fingerprint(model: Model) -> str:
-    arrays = (array for name in _NETWORKS for layer in getattr(model, name).layers for array in layer)
-    return hashlib.sha256(b"".join(array.astype("<f4").tobytes() for array in arrays)).hexdigest()[:16]
-
-
-def _read_calibration(path: str, model: Model) -> Calibration:
+def _calibrated_model(path: str) -> Model:
     try:
         with open(path, "rb") as stream:
-            content = json.loads(stream.read(_LARGEST_CALIBRATION))
+            content = json.loads(stream.read(_LARGEST_FILE))
     except OSError as error:
         raise InputError(f"The calibration file {path} cannot be read ({error.strerror}). Check the path.") from error
     except (ValueError, RecursionError):
         content = None
     if not isinstance(content, dict) or content.get("format") != _CALIBRATION:
-        raise InputError(f"{path} is not a calibration file. Make one with Calibrate.")
-    if content.get("version") != CALIBRATION_VERSION or content.get("weights") != _fingerprint(model):
-        raise InputError(f"{path} was made with another version of Lidar Trees. Run Calibrate again on its plots.")
-    shift, conifer, dbh = (content.get(name, "") for name in ("shift", "conifer", "dbh"))
-    sizes = (0, FIRST_FEATURE + model.judge.inputs)
-    if not _are_numbers([shift], _LARGEST_SHIFT) or not all(
-        _are_numbers(values, _LARGEST_COEFFICIENT) and len(values) in sizes for values in (conifer, dbh)
-    ):
+        raise InputError(f"{path} is not a calibration file, or is cut short. Make one with Calibrate.")
+    if content.get("version") != VERSION:
+        raise InputError(f"{path} was made with a later version of Lidar Trees. Update the plugin.")
+    try:
+        model, shift, conifer, dbh = _model_of(content), content["shift"], content["conifer"], content["dbh"]
+        whole = _widths(model) == _widths(_shipped_model()) and abs(shift) <= _LARGEST_SHIFT
+        for values in (conifer, dbh):
+            whole &= len(values) in (0, FIRST_FEATURE + model.judge.inputs)
+            whole &= all(abs(value) <= _LARGEST_COEFFICIENT for value in values)
+    except (ValueError, KeyError, TypeError, IndexError):
+        whole = False
+    if not whole:
         raise InputError(f"The calibration file {path} is damaged. Make it again with Calibrate.")
-    return Calibration(float(shift), tuple(conifer), tuple(dbh))
-
-
-def _are_numbers(values: Any, limit: float) -> bool:
-    return isinstance(values, list) and all(isinstance(value, (int, float)) and abs(value) <= limit for value in values)
+    return dataclasses.replace(model, calibration=Calibration(float(shift), tuple(conifer), tuple(dbh)))

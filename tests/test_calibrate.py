@@ -1,15 +1,17 @@
 import json
+from dataclasses import replace
 
 import numpy as np
 import pytest
-from support import load, save
+from support import assert_same_trees, load, save
 
 from lidartrees.core.automatic.calibration import SHIFTS, Evidence, calibrate
-from lidartrees.core.automatic.model import Calibration
+from lidartrees.core.automatic.model import Calibration, Network
 from lidartrees.core.automatic.traits import CONIFER_LOGIT, LOG_DBH, traits
 from lidartrees.core.errors import InputError
 from lidartrees.core.simulate import SOUTH, WEST
 from lidartrees.core.trees import Trees
+from lidartrees.formats import weights
 from lidartrees.formats.polygons import Polygons
 from lidartrees.formats.weights import load_model, save_calibration
 
@@ -97,8 +99,9 @@ def test_a_pure_stand_makes_every_tree_of_its_kind():
     ("change", "advice"),
     [
         ({"format": "other"}, "not a calibration file"),
-        ({"version": 2}, "another version"),
-        ({"weights": "0"}, "another version"),
+        ({"version": 2}, "a later version"),
+        ({"judge": []}, "damaged"),
+        ({"girth": [{"shape": [1, 1, 1], "weights": [1], "bias": [0]}]}, "damaged"),
         ({"shift": float("nan")}, "damaged"),
         ({"dbh": [1.0, 2.0]}, "damaged"),
         ({"conifer": None}, "damaged"),
@@ -111,6 +114,16 @@ def test_a_faulty_calibration_file_is_refused(tmp_path, change, advice):
     path.write_text(json.dumps({**json.loads(path.read_text()), **change}))
     with pytest.raises(InputError, match=advice):
         load_model(str(path))
+
+
+def test_a_calibration_gives_the_same_trees_after_the_shipped_model_is_retrained(run, forest, monkeypatch):
+    save_calibration(Calibration(0.5), "own.json")
+    run("detecttrees", INPUT=forest / "points.laz", TREES="before.gpkg", CALIBRATION="own.json")
+    model = load_model()
+    retrained = replace(model, judge=Network(tuple((-matrix, bias) for matrix, bias in model.judge.layers)))
+    monkeypatch.setattr(weights, "_shipped_model", lambda: retrained)
+    run("detecttrees", INPUT=forest / "points.laz", TREES="after.gpkg", CALIBRATION="own.json")
+    assert_same_trees(load("before.gpkg"), load("after.gpkg"))
 
 
 def test_a_missing_or_foreign_file_is_refused(forest):

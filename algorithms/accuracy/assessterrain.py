@@ -52,9 +52,9 @@ class AssessTerrain(Algorithm):
         from ...survey.accuracy.terrain import assess_terrain, control_elevations
 
         dtm = call.raster("INPUT")
-        reference = common.crs_beside(call, "REFERENCE", dtm)
+        reference = call.reference_beside("REFERENCE", dtm)
         points = call.points("REFERENCE", reference)
-        control, field = control_elevations(points, call.text("Z_FIELD"), common.point_z(call, "REFERENCE"))
+        control, field = control_elevations(points, call.text("Z_FIELD"), call.point_z("REFERENCE"))
         unit = (1.0 if field else reference.z_unit, 1.0, FOOT, US_FOOT)[call.integer("Z_UNIT")]
         call.monitor.info(f"Elevations come from {f'the field {field}' if field else 'the Z of the points'}.")
         points, table = assess_terrain(dtm, points, control * unit, reference, call.monitor)

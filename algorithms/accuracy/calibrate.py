@@ -26,7 +26,7 @@ class Calibrate(Algorithm):
 
     It refits the detection threshold, and where the field trees have the fields conifer (1 or 0)
     and dbh (cm), the species and diameter estimates; volume and biomass follow those. Every tree
-    in the plots must have been mapped. Run Coregister plots first if their positions are doubtful.
+    in the plots must have been mapped. Run Co-register plots first if their positions are doubtful.
 
     Each refit is scored on plots that it has not seen, and is saved only if it beats the default.
     The threshold takes 50 field trees and the estimates 30 matched ones; with fewer, the log says

@@ -34,9 +34,7 @@ def plot_parameters(optional: bool = True) -> list[Any]:
 
 
 def read_plots(call: Call, reference: Reference) -> Polygons | Trees | None:
-    if not call.given("PLOTS"):
-        return None
-    return call.polygons("PLOTS", reference) if call.is_polygons("PLOTS") else call.points("PLOTS", reference)
+    return call.points_or_polygons("PLOTS", reference) if call.given("PLOTS") else None
 
 
 def working_crs(call: Call, *keys: str) -> Reference:
@@ -44,23 +42,6 @@ def working_crs(call: Call, *keys: str) -> Reference:
     for message in reference.warnings(keys[0]):
         call.monitor.warn(message)
     return reference
-
-
-def crs_beside(call: Call, key: str, raster: RasterFile) -> Reference:
-    """Return the CRS of a layer, or the raster's if the layer has none or is in degrees."""
-    system = call._source(key).sourceCrs()
-    return call.reference(key) if system.isValid() and not system.isGeographic() else raster.reference
-
-
-def point_z(call: Call, key: str) -> np.ndarray | None:
-    """Return the Z of the features that `Call.points` reads, if the layer has any."""
-    import numpy as np
-
-    source = call._source(key)
-    if not QgsWkbTypes.hasZ(source.wkbType()):
-        return None
-    shapes = (own.geometry() for own in source.getFeatures(QgsFeatureRequest(), compat.SKIP_VALIDITY_CHECKS))
-    return np.array([shape.vertexAt(0).z() for shape in shapes if not shape.isEmpty()])
 
 
 def report_outputs(headlines: Headlines) -> list[Any]:
@@ -92,7 +73,7 @@ def settings_used(algorithm: Algorithm, call: Call) -> dict[str, str]:
         elif kind == "number":
             value = f"{call.number(key):g}"
         elif kind == "source":
-            value = call._source(key).sourceName()
+            value = call.layer_name(key)
         else:
             value = call.text(key) if kind in ("string", "crs") else os.path.basename(call.text(key).rstrip("/\\"))
         used[f"{key}: {definition.description()}"] = value

@@ -64,7 +64,7 @@ class CompareMethods(Algorithm):
         stems, plots = call.points("REFERENCE", reference), common.read_plots(call, reference)
         field = field_plots(stems, plots, call.monitor, call.text("RINGS"))
         report, _ = call.output("REPORT"), call.output("TABLE")  # A bad path must fail before the long work.
-        methods, settings = sorted(set(call._get("Enums", "METHODS"))), call.settings(MatchSettings)
+        methods, settings = sorted(set(call.choices("METHODS"))), call.settings(MatchSettings)
         result = compare_methods(points, field, methods, settings, call.integer("SCORE"), call.run(reference))
         for message in result.cautions:
             call.monitor.warn(message)

@@ -52,7 +52,7 @@ class CoregisterPlots(Algorithm):
         if call.given("MOVED_PLOTS") and not call.given("PLOTS"):
             raise InputError("MOVED_PLOTS is set, but PLOTS is not. Give the plots, or skip that output.")
         chm = call.chm("CHM")
-        reference = common.crs_beside(call, "INPUT", chm)
+        reference = call.reference_beside("INPUT", chm)
         stems, plots = call.points("INPUT", reference), common.read_plots(call, reference)
         sample = field_plots(stems, plots, call.monitor, call.text("RINGS")).sample
         shifts = find_shifts(sample, chm, reference, call.settings(ShiftSettings), call.monitor)

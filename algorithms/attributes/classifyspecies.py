@@ -56,8 +56,8 @@ class ClassifySpecies(Algorithm):
         from ...core.errors import InputError
         from ...survey import attributes
 
-        reference, further = call.reference("INPUT"), call._get("Fields", "FEATURES")
-        trees = common.read_trees(call, "INPUT", reference)
+        reference, further = call.reference("INPUT"), call.fields("FEATURES")
+        trees = call.points_or_polygons("INPUT", reference)
         if not call.given("TRAINING"):
             if further or call.output("CONFUSION"):
                 raise InputError(
@@ -65,7 +65,7 @@ class ClassifySpecies(Algorithm):
                 )
             common.write_trees(call, trees, attributes.guess_conifers(trees, call.monitor), reference)
             return {**dict.fromkeys(FIGURES), "TRAINED": 0}
-        stems = common.read_trees(call, "TRAINING", reference)
+        stems = call.points_or_polygons("TRAINING", reference)
         training = attributes.Training(stems, call.text("SPECIES_FIELD") or "species", further)
         columns, confusion = attributes.classify_species(trees, training, call.settings(SpeciesSettings), call.monitor)
         common.write_trees(call, trees, columns, reference)

@@ -20,10 +20,6 @@ def output(label: str) -> Any:
     return p.layer_output("OUTPUT", label, compat.ANY_GEOMETRY)
 
 
-def read_trees(call: Call, key: str, reference: Reference) -> Layer:
-    return call.polygons(key, reference) if call.is_polygons(key) else call.points(key, reference)
-
-
 def write_trees(call: Call, trees: Layer, columns: dict[str, Any], reference: Reference) -> None:
     """Write the trees with new columns, which replace fields of the same name in any case."""
     spelling = {name.lower(): name for name in trees.columns}

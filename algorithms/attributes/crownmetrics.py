@@ -44,6 +44,6 @@ class CrownMetrics(Algorithm):
 
         points = call.cloud()
         reference = points.cloud.reference if points.cloud.reference.wkt else call.reference("CROWNS")
-        trees = common.read_trees(call, "CROWNS", reference)
+        trees = call.points_or_polygons("CROWNS", reference)
         settings = call.settings(CurvatureSettings), call.settings(BaseSettings)
         common.write_trees(call, trees, measure_trees(points, trees, *settings, call.run(reference)), reference)

@@ -53,7 +53,7 @@ class EstimateVolume(Algorithm):
         curves = {}
         if call.given("REFERENCE"):
             curves = field_curves(call.points("REFERENCE", reference), settings, call.monitor)
-        trees = common.read_trees(call, "INPUT", reference)
+        trees = call.points_or_polygons("INPUT", reference)
         columns = estimate_volumes(trees, tariffs, curves, settings, call.monitor)
         common.write_trees(call, trees, columns, reference)
         return {"VOLUME": np.nansum(columns["volume"]), "EXTRAPOLATED": columns["extrapol"].sum()}

@@ -32,7 +32,7 @@ class HighPointDensity(Algorithm):
         return [
             *p.cloud(),
             *p.settings(DensitySettings),
-            p.flag("SCALE", "Scale to 0.1 to 1", True),
+            p.flag("RESCALE", "Scale to 0.1 to 1", True),
             *p.area_of_interest(),
             *p.tiling(points=True),
             p.raster_output("OUTPUT", "Density of high points"),
@@ -42,4 +42,4 @@ class HighPointDensity(Algorithm):
         from ...survey.rahman import run_density
 
         points, settings = call.cloud(), call.settings(DensitySettings)
-        run_density(points, settings, call.flag("SCALE"), call.output("OUTPUT"), call.run(points.cloud.reference))
+        run_density(points, settings, call.flag("RESCALE"), call.output("OUTPUT"), call.run(points.cloud.reference))

@@ -3,7 +3,7 @@ PYTHON = $(VENV)/bin/python
 READY = $(VENV)/ready
 SOURCE = __init__.py provider.py algorithms survey formats core benchmarks training tools
 
-.PHONY: demo test lint types zip benchmark benchmark-scale weights generated test-debian13
+.PHONY: demo test lint types zip benchmark weights generated test-debian13
 
 demo: $(READY)
 	$(PYTHON) -m lidartrees.tools.demo demo "$(INPUT)"
@@ -30,8 +30,9 @@ benchmark: $(READY)
 	$(PYTHON) -m lidartrees.benchmarks.accuracy $(METHODS)
 	$(PYTHON) -m lidartrees.benchmarks.speed $(METHODS)
 
-benchmark-scale: $(READY)
-	$(PYTHON) -m lidartrees.benchmarks.scale
+# One module of benchmarks/, such as benchmark-scale.
+benchmark-%: $(READY)
+	$(PYTHON) -m lidartrees.benchmarks.$* $(METHODS)
 
 weights: $(READY)
 	$(PYTHON) -m lidartrees.training

@@ -1,4 +1,4 @@
-"""Cross-validated accuracy of METHOD 1: `python -m lidartrees.benchmarks.automatic` (about 15 minutes).
+"""Cross-validated accuracy of METHOD 1: `make benchmark-automatic` (about 15 minutes).
 
 Each fold trains from scratch without one NEON site and without one alps cluster or chablais, and
 is scored on those alone.

@@ -1,8 +1,7 @@
-"""The terrain from `classifyground` against the supplier's ground; with "time", its cost on the standard tile."""
+"""The terrain from `classifyground` against the supplier's ground, and its cost on the standard tile."""
 
 from __future__ import annotations
 
-import sys
 from dataclasses import replace
 
 import numpy as np
@@ -34,15 +33,14 @@ def terrain_errors(points: Points, settings: GroundSettings) -> np.ndarray:
     return errors[np.isfinite(errors)]
 
 
-def main(timed: bool) -> None:
+def main() -> None:
     print_row(("Cloud", "RMSE (m)", "Bias (m)"), heading=True)
     for name in CLOUDS:
         errors = terrain_errors(LasFile.open(str(SHARED / "data" / name)).read(), GroundSettings())
         print_row((name.split("/")[-1], f"{np.sqrt(np.mean(errors**2)):.3f}", f"{errors.mean():+.3f}"))
-    if timed:
-        seconds, gigabytes = algorithm("classifyground", 1, INPUT=survey(), OUTPUT=BUILD / "ground.laz")
-        print(f"\nThe standard tile: {seconds:.1f} s, {seconds / floor():.1f} floors, {gigabytes:.2f} GB")
+    seconds, gigabytes = algorithm("classifyground", 1, INPUT=survey(), OUTPUT=BUILD / "ground.laz")
+    print(f"\nThe standard tile: {seconds:.1f} s, {seconds / floor():.1f} floors, {gigabytes:.2f} GB")
 
 
 if __name__ == "__main__":
-    main("time" in sys.argv[1:])
+    main()

@@ -13,8 +13,9 @@ import numpy as np
 from scipy import ndimage
 
 from lidartrees.core.scene import Scene, make_scene
-from lidartrees.core.trees import Crowns
+from lidartrees.core.trees import Crowns, Trees
 from lidartrees.formats.las import LasFile
+from lidartrees.formats.polygons import Polygons
 
 SHARED = Path(__file__).resolve().parents[2] / "shared"
 SETS = ("alps", "chablais", "neon")
@@ -24,6 +25,15 @@ BOUNDS = ("xmin", "ymin", "xmax", "ymax")
 def table(name: str, file: str) -> list[dict[str, str]]:
     with open(SHARED / "data" / name / file, newline="") as stream:
         return list(csv.DictReader(stream))
+
+
+def field_data(name: str) -> tuple[Trees, Polygons]:
+    """Return the stems and the plots of a set."""
+    stems, plots = table(name, "stems.csv"), table(name, "plots.csv")
+    kinds = {key: str if key in ("plot", "species") else float for key in stems[0]}
+    columns = {key: np.array([kind(row[key] or "nan") for row in stems]) for key, kind in kinds.items()}
+    names = np.array([row["plot"] for row in plots])
+    return Trees(columns), Polygons.of_wkt([row["wkt"] for row in plots], {"plot": names})
 
 
 def cloud_path(name: str, plot: str) -> str:

@@ -27,7 +27,7 @@ from lidartrees.formats.outlines import crown_outlines
 from lidartrees.formats.polygons import Polygons
 
 from .measure import print_row
-from .plots import scenes, score_crowns, table
+from .plots import field_data, scenes, score_crowns, table
 
 #: The limits of Véga and Durrieu's small, medium and large trees, in cm.
 DBH_LIMITS = (22.44, 34.7)
@@ -49,14 +49,11 @@ class Plot(NamedTuple):
 
 @cache
 def plots(name: str) -> list[Plot]:
-    stems, found = table(name, "stems.csv"), []
-    for plot in table(name, "plots.csv"):
-        own = [stem for stem in stems if stem["plot"] == plot["plot"]]
-        columns = {
-            key: np.array([float(s[key] or "nan") for s in own]) for key in ("x", "y", "height", "dbh", "conifer")
-        }
-        found.append(Plot(scenes(name)[plot["plot"]], Polygons.of_wkt([plot["wkt"]]), Trees(columns)))
-    return found
+    stems, outlines = field_data(name)
+    return [
+        Plot(scene, outlines.take(outlines["plot"] == plot), stems.take(stems["plot"] == plot))
+        for plot, scene in scenes(name).items()
+    ]
 
 
 def vega_on_plot(plot: Plot) -> tuple[int, Crowns]:

@@ -15,15 +15,12 @@ from lidartrees.formats.polygons import Polygons
 from lidartrees.survey.attributes import commonest_share
 
 from .measure import print_row
-from .plots import scenes, table
+from .plots import field_data, scenes
 
 
 def matched_stems(name: str) -> Trees:
     """Return the field stems that METHOD 5 finds, with the curvatures of their crowns."""
-    rows, parts = table(name, "stems.csv"), []
-    stems = Trees(
-        {key: np.array([row[key] for row in rows], str if key in ("plot", "species") else float) for key in rows[0]}
-    )
+    (stems, _), parts = field_data(name), []
     for plot, scene in scenes(name).items():
         crowns, own = BarilottiMethod()(scene), stems.take(stems["plot"] == plot)
         assert crowns.rings is not None

@@ -9,6 +9,7 @@ from lidartrees.core.trees import Trees
 from lidartrees.formats.geotiff import write_grid
 from lidartrees.formats.laswrite import write_points
 from lidartrees.formats.layers import write_layer
+from lidartrees.formats.polygons import Polygons
 from lidartrees.formats.reference import Reference
 
 UTM = Reference.of("EPSG:32632", "a test")
@@ -51,6 +52,18 @@ def cloud(*shapes, half=15.0, density=16, ground=lambda east, north: 0 * east, s
     return Points.of(
         X0 + east, Y0 + north, np.where(height > 0, height + ground(0, 0), ground(east, north)), height == 0
     )
+
+
+def points(x, y, **fields):
+    """Return trees at offsets from X0, Y0."""
+    columns = {name: np.array(values) for name, values in fields.items()}
+    return Trees({"x": X0 + np.array(x, float), "y": Y0 + np.array(y, float), **columns})
+
+
+def squares(*shapes, **fields):
+    """Return squares, each given by its centre's offsets and its side."""
+    boxes = [(X0 + u - side / 2, Y0 + v - side / 2, X0 + u + side / 2, Y0 + v + side / 2) for u, v, side in shapes]
+    return Polygons.of_boxes(np.reshape(boxes, (-1, 4)), {name: np.array(values) for name, values in fields.items()})
 
 
 def save(path, item, reference=UTM):

@@ -123,7 +123,14 @@ def test_a_bad_raster_is_refused_with_its_cause(run, name, cause):
     assert cause in refusal(run, name, BAD_RASTERS[cause]())
 
 
-@pytest.mark.parametrize("name", sorted(set(RASTER_READERS) - {"fillholes", "smooth", "correlationmap"} - {"gradientratio", "segmentstands", "assessterrain"}))
+@pytest.mark.parametrize(
+    "name",
+    sorted(
+        set(RASTER_READERS)
+        - {"fillholes", "smooth", "correlationmap"}
+        - {"gradientratio", "segmentstands", "assessterrain"}
+    ),
+)
 def test_a_dsm_is_not_taken_for_a_chm(run, name):
     chm = surface(cone())
     assert "look like elevations" in refusal(run, name, save("dsm.tif", chm.like(chm.values + 640)))

@@ -9,7 +9,13 @@ from pathlib import Path
 
 LAYERS = ("core", "formats", "survey", "algorithms")
 #: The lowest layer that may import each library.
-LIBRARIES = {"osgeo": "formats", "laspy": "formats", "lazrs": "formats", "qgis": "algorithms", "processing": "algorithms"}
+LIBRARIES = {
+    "osgeo": "formats",
+    "laspy": "formats",
+    "lazrs": "formats",
+    "qgis": "algorithms",
+    "processing": "algorithms",
+}
 FORBIDDEN = ("lidartrees", "pickle", "subprocess", "multiprocessing", "PyQt5", "PyQt6")
 
 

@@ -44,7 +44,9 @@ def main(folder: Path, source: str) -> None:
     if not source:
         source = str(folder / "forest.laz")
         process("simulateforest", OUTPUT=source, IMAGE=folder / "orthophoto.tif", TREES=folder / "true_trees.gpkg")
-    process("detecttrees", INPUT=source, TREES=folder / "trees.gpkg", CROWNS=folder / "crowns.gpkg", CHM=folder / "chm.tif")
+    process(
+        "detecttrees", INPUT=source, TREES=folder / "trees.gpkg", CROWNS=folder / "crowns.gpkg", CHM=folder / "chm.tif"
+    )
     with headless_qgis():
         draw(folder)
     print(f"The layers are in {folder}. Open {folder / 'trees.png'} to see them.")

@@ -7,17 +7,13 @@ import os
 from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
-from qgis.core import QgsFeatureRequest, QgsWkbTypes
-
 from .. import compat
 from .. import parameters as p
 
 if TYPE_CHECKING:
-    import numpy as np
 
     from ...core.trees import Trees
     from ...formats.polygons import Polygons
-    from ...formats.rasters import RasterFile
     from ...formats.reference import Reference
     from ..base import Algorithm
     from ..call import Call

@@ -43,10 +43,18 @@ class LidarTreesProvider(QgsProcessingProvider):
     def load(self) -> bool:
         self._cloud_type = CloudParameterType()
         QgsApplication.processingRegistry().addParameterType(self._cloud_type)
+        QgsApplication.processingRegistry().providerAdded.connect(self._complete_models)
         self.refreshAlgorithms()
         return True
 
+    def _complete_models(self, added: str) -> None:
+        """A model learns its outputs from its steps, which QGIS can look up only once the provider is added."""
+        for algorithm in self.algorithms() if added == self.id() else ():
+            if isinstance(algorithm, ShippedModel):
+                algorithm.read()
+
     def unload(self) -> None:
+        QgsApplication.processingRegistry().providerAdded.disconnect(self._complete_models)
         QgsApplication.processingRegistry().removeParameterType(self._cloud_type)
 
     def loadAlgorithms(self) -> None:

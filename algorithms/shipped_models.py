@@ -15,8 +15,11 @@ class ShippedModel(QgsProcessingModelAlgorithm):
     def __init__(self, path: Path) -> None:
         super().__init__()
         self._path = path
-        self.fromFile(str(path))
-        self.setSourceFilePath(str(path))
+        self.read()
+
+    def read(self) -> None:
+        self.fromFile(str(self._path))
+        self.setSourceFilePath(str(self._path))
 
     def name(self) -> str:
         return self._path.stem

@@ -184,8 +184,8 @@ def _surround(box: Box, cell: float) -> tuple[np.ndarray, np.ndarray]:
     west, south, east, north = box.grown(cell / 2)
     along, up = (np.linspace(a, b, math.ceil((b - a) / cell) + 1) for a, b in ((west, east), (south, north)))
     far, up = box.grown(4 * cell), up[1:-1]
-    x = [along, along, np.full(len(up), west), np.full(len(up), east), [far.west, far.east] * 2]
-    y = [np.full(len(along), south), np.full(len(along), north), up, up, [far.south] * 2 + [far.north] * 2]
+    x = [along, along, np.full(len(up), west), np.full(len(up), east), np.tile([far.west, far.east], 2)]
+    y = [np.full(len(along), south), np.full(len(along), north), up, up, np.repeat([far.south, far.north], 2)]
     return np.concatenate(x), np.concatenate(y)
 
 

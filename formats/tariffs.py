@@ -26,8 +26,8 @@ def read_tariffs(path: str) -> tuple[dict[str, Tariff], list[str]]:
     columns = {name: column for name in _COLUMNS if (column := _find(table, name)) is not None}
     if "height" not in columns or len(columns) < 2 or not len(table):
         raise InputError(
-            f"{table.name} has {len(table)} rows under the headers {', '.join(table.header)[:200]}. A tariff table needs "
-            "rows with height (m), and volume (m3), dbh (cm) or both; species is optional."
+            f"{table.name} has {len(table)} rows under the headers {', '.join(table.header)[:200]}. A tariff table "
+            "needs rows with height (m), and volume (m3), dbh (cm) or both; species is optional."
         )
     numbers = {name: _numbers(table, name, column) for name, column in columns.items()}
     named = table.find(*_SPECIES)

@@ -10,7 +10,13 @@ from lidartrees.core.trees import Trees
 from lidartrees.formats.polygons import Polygons
 from lidartrees.formats.tariffs import read_tariffs
 
-TARIFFS = "species,height,dbh,volume\nSpruce,10,12,0.05\nSpruce,20,24,0.4\nSpruce,30,40,1.6\nHêtre,10,10,0.04\nHêtre,20,30,0.64\n"
+TARIFFS = """species,height,dbh,volume
+Spruce,10,12,0.05
+Spruce,20,24,0.4
+Spruce,30,40,1.6
+Hêtre,10,10,0.04
+Hêtre,20,30,0.64
+"""
 
 
 def row_of(**columns):

@@ -90,7 +90,7 @@ def _underplanted(trees: np.ndarray, random: np.random.Generator) -> np.ndarray:
     """Add small trees under the crowns that leave room for them."""
     for east, north, height, radius, depth, _ in trees[random.permutation(len(trees))[:40]]:
         own, is_conifer = (height - 0.6 * depth) * random.uniform(0.3, 0.75), random.random() < 0.5
-        x, y = np.clip((east, north) + random.normal(0, 0.5 * radius, 2), 1, _SIDE - 1)
+        x, y = np.clip(random.normal((east, north), 0.5 * radius), 1, _SIDE - 1)
         width = (0.9 + 0.11 * own) * random.lognormal(0, 0.15)
         beside = (trees[:, 2] - 0.6 * trees[:, 4] < own + 1) & (
             np.hypot(*(trees[:, :2] - (x, y)).T) < trees[:, 3] + width

@@ -87,10 +87,9 @@ class AssessDetection(Algorithm):
         tops, stems = call.points("DETECTED", reference), call.points("REFERENCE", reference)
         plots = common.read_plots(call, reference)
         field = field_plots(stems, plots, call.monitor, call.text("RINGS"), call.flag("HULL"))
-        if call.is_polygons("DETECTED"):
-            crowns = call.polygons("DETECTED", reference)
-        else:
-            crowns = crowns_of(tops, call.crowns("CROWNS", reference)) if call.given("CROWNS") else None
+        crowns = call.polygons("DETECTED", reference) if call.is_polygons("DETECTED") else None
+        if crowns is None and call.given("CROWNS"):
+            crowns = crowns_of(tops, call.crowns("CROWNS", reference))
         terrain = (call.raster("DTM"), reference) if call.given("DTM") else None
         assessment = assess_trees(tops, field, call.settings(MatchSettings), call.monitor, crowns, terrain)
         figures = figures_of(assessment)

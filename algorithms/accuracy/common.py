@@ -11,7 +11,6 @@ from .. import compat
 from .. import parameters as p
 
 if TYPE_CHECKING:
-
     from ...core.trees import Trees
     from ...formats.polygons import Polygons
     from ...formats.reference import Reference

@@ -67,5 +67,6 @@ def ratio_tops(ratio: Grid, chm: Grid, settings: RatioTopSettings, dtm: Grid | N
     row, col = row[highest], col[highest]
     if dtm is not None:
         row, col = undo_slope(chm, dtm, row, col)
-    tops = tops_at(chm, *np.divmod(np.unique(row * chm.frame.cols + col), chm.frame.cols), dtm)
+    row, col = np.divmod(np.unique(row * chm.frame.cols + col), chm.frame.cols)
+    tops = tops_at(chm, row, col, dtm)
     return tops.take(tops["height"] >= settings.min_height)

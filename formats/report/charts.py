@@ -22,7 +22,7 @@ def scatter(x: np.ndarray, y: np.ndarray, labels: tuple[str, str], diagonal: boo
     u, v = np.interp(across, across[[0, -1]], (52, 306)), np.interp(up, up[[0, -1]], (264, 10))
     parts = [_line(at, 10, at, 264, _GRID) + _text(at, 279, f"{tick:g}") for tick, at in zip(across, u)]
     parts += [_line(52, at, 306, at, _GRID) + _text(47, at + 4, f"{tick:g}", "end") for tick, at in zip(up, v)]
-    level = np.interp(0, up, v)
+    level = float(np.interp(0, up, v))
     parts.append(_line(52, 264, 306, 10, "#56625b") if diagonal else _line(52, level, 306, level, "#56625b"))
     style = f'fill="{GREEN}" fill-opacity="{0.45 if len(x) > 100 else 0.8}"'
     parts.append(_circles(np.interp(x, across, u), np.interp(y, up, v), np.full(len(x), 2.6), style))

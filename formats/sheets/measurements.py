@@ -66,7 +66,8 @@ class FieldSheet:
 
     def attributes(self) -> dict[str, np.ndarray]:
         """Return the common fields that the sheet has, then its other columns."""
-        columns = {role: self.table.texts(self.roles[role]) for role in ("plot", "species") if role in self.roles}
+        texts: list[str] = [role for role in ("plot", "species") if role in self.roles]
+        columns = {role: self.table.texts(self.roles[role]) for role in texts}
         for role in (role for role in ("height", "crown_diam") if role in self.roles):
             columns[role] = self._size(role)
             self.refuse(role, columns[role] > TALLEST_TREE, "which no tree reaches. Mend it, or set LENGTH_UNIT.")

@@ -5,6 +5,7 @@ from __future__ import annotations
 from collections.abc import Sequence
 from concurrent.futures import ThreadPoolExecutor
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 from scipy.spatial import cKDTree
@@ -77,7 +78,8 @@ def compare_methods(
     scenes = plot_scenes(points, field.outlines, run.stage(0, 0.1))
     bench = _Bench(field, {index: scene for index, scene in enumerate(scenes) if scene}, settings, run)
     cautions = _cautions(field, scenes)
-    rows, trials, held_out = [], [], {}
+    rows: list[dict[str, Any]] = []
+    trials, held_out = [], {}
     for place, number in enumerate(methods):
         part = run.stage(0.1, 1).stage(place / len(methods), (place + 1) / len(methods))
         try:
@@ -95,7 +97,7 @@ def compare_methods(
         trials += sorted(own, key=lambda row: -row["score"])
         run.monitor.info(f"{METHODS[number]}: score {rows[-1]['score']:.3f}, F1 {rows[-1]['f1']:.3f}.")
     rows.sort(key=lambda row: -row["score"])
-    lead = lead_interval(*(held_out[row["method"]] for row in rows[:2]), kind) if len(rows) > 1 else None
+    lead = lead_interval(held_out[rows[0]["method"]], held_out[rows[1]["method"]], kind) if len(rows) > 1 else None
     ranking = {"rank": np.arange(1, len(rows) + 1), **_columns(rows)}
     return Comparison(ranking, _columns(trials), _verdict(rows, lead), cautions)
 

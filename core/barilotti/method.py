@@ -21,7 +21,7 @@ class BarilottiMethod(Method):
     base: BaseSettings = BaseSettings()
 
     FIELDS = SHAPE_FIELDS
-    GRID = {"SEPARATION": (1.0, 1.25, 1.5, 2.0), "MIN_TOPHAT": (0.5, 2.0)}
+    GRID = {"SEPARATION": (1.0, 1.25, 1.5, 2.0), "MIN_TOPHAT": (0.3, 2.0)}
 
     @property
     def reach(self) -> float:

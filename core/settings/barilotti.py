@@ -11,8 +11,8 @@ from .canopy import TALLEST_TREE
 @dataclass(frozen=True)
 class TopHatSettings(Settings):
     min_height: float = setting(2.0, "Minimum tree height (m)", 0, TALLEST_TREE)
-    radius: float = setting(1.0, "Radius of the structuring element (m)", 0.5, 10)
-    min_tophat: float = setting(0.75, "Least height of an apex above the opening (m)", 0, 50)
+    radius: float = setting(1.5, "Radius of the structuring element (m)", 0.5, 10)
+    min_tophat: float = setting(0.3, "Least height of an apex above the opening (m)", 0, 50)
     separation: float = setting(1.5, "An apex is the highest point within (m)", 0.75, 10)
 
 

@@ -4,8 +4,8 @@ from __future__ import annotations
 
 import numpy as np
 
-from .accuracy.matching import numbers
 from .accuracy.measures import basal_area, gini, rank_within, ratio
+from .fields import numbers
 from .inside import expand_ranges
 from .trees import Trees
 

@@ -7,12 +7,11 @@ from collections.abc import Iterable, Iterator
 from dataclasses import dataclass, field
 
 import numpy as np
-from osgeo import gdal, ogr
+from osgeo import gdal, ogr, osr
 
 from ..core.grid import Box, Frame, Grid
 from ..core.inside import points_in_polygons
 from ..core.points import batches
-from .rasters import memory_layer, memory_raster
 
 
 @dataclass(frozen=True)
@@ -118,14 +117,19 @@ class Polygons:
     def rasterise(self, frame: Frame) -> Grid:
         """Label the cells whose centres polygon `i` holds with `i + 1`; the first polygon wins."""
         near = np.flatnonzero(frame.box.touches(self.boxes))[::-1]
-        raster = memory_raster(Grid(np.zeros(frame.shape, np.int32), frame))
-        with memory_layer() as layer:
-            for index, geometry in zip(near, self.take(near).geometries()):
-                feature = ogr.Feature(layer.GetLayerDefn())
-                feature.SetField(0, int(index) + 1)
-                feature.SetGeometryDirectly(geometry)
-                layer.CreateFeature(feature)
-            gdal.RasterizeLayer(raster, [1], layer, options=["ATTRIBUTE=label"])
+        raster = gdal.GetDriverByName("MEM").Create("", frame.cols, frame.rows, 1, gdal.GDT_Int32)
+        raster.SetGeoTransform((frame.west, frame.dx, 0, frame.north, 0, -frame.dy))
+        driver = "MEM" if int(gdal.VersionInfo()) >= 3_110_000 else "Memory"
+        source = gdal.GetDriverByName(driver).Create("", 0, 0, 0, gdal.GDT_Unknown)
+        # GDAL warns of a layer without a CRS.
+        layer = source.CreateLayer("shapes", osr.SpatialReference('LOCAL_CS["metres",UNIT["metre",1]]'))
+        layer.CreateField(ogr.FieldDefn("label", ogr.OFTInteger))
+        for index, geometry in zip(near, self.take(near).geometries()):
+            feature = ogr.Feature(layer.GetLayerDefn())
+            feature.SetField(0, int(index) + 1)
+            feature.SetGeometryDirectly(geometry)
+            layer.CreateFeature(feature)
+        gdal.RasterizeLayer(raster, [1], layer, options=["ATTRIBUTE=label"])
         return Grid(np.frombuffer(raster.ReadRaster(), np.int32).reshape(frame.shape), frame)
 
 

@@ -8,7 +8,7 @@ from contextlib import contextmanager
 from dataclasses import dataclass
 
 import numpy as np
-from osgeo import gdal, ogr
+from osgeo import gdal
 
 from ..core.errors import InputError
 from ..core.grid import Box, Frame, Grid
@@ -123,24 +123,6 @@ class RasterFile:
         values[void] = np.nan
         scale, offset = (band.GetScale() or 1) * self.unit, (band.GetOffset() or 0) * self.unit
         return values if (scale, offset) == (1, 0) else (values.astype(float) * scale + offset).astype(np.float32)
-
-
-def memory_raster(grid: Grid) -> gdal.Dataset:
-    frame = grid.frame
-    raster = gdal.GetDriverByName("MEM").Create("", frame.cols, frame.rows, 1, GDAL_TYPES[grid.values.dtype.name])
-    raster.SetGeoTransform((frame.west, frame.dx, 0, frame.north, 0, -frame.dy))
-    raster.GetRasterBand(1).WriteRaster(0, 0, frame.cols, frame.rows, grid.values.tobytes())
-    return raster
-
-
-@contextmanager
-def memory_layer() -> Iterator[ogr.Layer]:
-    """Provide a scratch polygon layer with the integer field `label`."""
-    driver = "MEM" if int(gdal.VersionInfo()) >= 3_110_000 else "Memory"
-    source = gdal.GetDriverByName(driver).Create("", 0, 0, 0, gdal.GDT_Unknown)
-    layer = source.CreateLayer("shapes")
-    layer.CreateField(ogr.FieldDefn("label", ogr.OFTInteger))
-    yield layer
 
 
 @contextmanager

@@ -14,6 +14,7 @@ from ..core.allometry import estimate_biomass, estimate_dbh, stem_volume
 from ..core.barilotti import species as model
 from ..core.barilotti.curvature import CURVATURES
 from ..core.errors import InputError
+from ..core.fields import field, first_few, numbers, texts
 from ..core.settings.barilotti import SpeciesSettings
 from ..core.settings.canopy import TALLEST_TREE
 from ..core.settings.volume import VolumeSettings
@@ -35,14 +36,6 @@ class Training:
     trees: Layer
     field: str = "species"
     further: Sequence[str] = ()
-
-
-def numbers_of(layer: Layer, name: str) -> np.ndarray:
-    """Return a numeric field, named in any case, as floats; all NaN if the layer lacks it."""
-    column = _field(layer, name)
-    if column is None or column.dtype.kind not in "fiub":
-        return np.full(len(layer), np.nan)
-    return np.where(np.isfinite(column), column, np.nan).astype(float)
 
 
 def guess_conifers(trees: Layer, monitor: Monitor) -> dict[str, np.ndarray]:
@@ -95,11 +88,11 @@ def confusion_table(confusion: Confusion) -> dict[str, np.ndarray]:
 
 def field_curves(stems: Layer, settings: VolumeSettings, monitor: Monitor) -> dict[str, Tariff]:
     """Fit dbh, and volume if the field trees have it, to height."""
-    height, dbh, volume = (numbers_of(stems, name) for name in ("height", "dbh", "volume"))
+    height, dbh, volume = (numbers(stems, name) for name in ("height", "dbh", "volume"))
     _check_heights(height, "field trees")
     if np.any(dbh > 0) and np.median(dbh[dbh > 0]) < 2:
         raise InputError("The dbh of the field trees looks like metres. Give it in centimetres.")
-    curves = fit_tariffs(_texts(stems, "species"), height, dbh, volume, settings.min_trees)
+    curves = fit_tariffs(texts(stems, "species"), height, dbh, volume, settings.min_trees)
     if not curves:
         raise InputError(
             f"No curve can be fitted: {np.sum((height > 0) & (dbh > 0)):,} field trees have both height and dbh. "
@@ -118,14 +111,14 @@ def estimate_volumes(
     trees: Layer, tariffs: dict[str, Tariff], curves: dict[str, Tariff], settings: VolumeSettings, monitor: Monitor
 ) -> dict[str, np.ndarray]:
     """Return `dbh`, `volume`, `agb`, `vol_source` and `extrapol`, each tree by the first source that covers it."""
-    height, crown, keys = numbers_of(trees, "height"), _crown_diameters(trees), species_key(_texts(trees, "species"))
+    height, crown, keys = numbers(trees, "height"), _crown_diameters(trees), species_key(texts(trees, "species"))
     if len(trees) and np.isnan(height).all():
         raise InputError(
             "The trees have no field height with values. Give the output of a detection, or add that field."
         )
     _check_heights(height, "trees")
     unusual = (height != height.clip(*USUAL_HEIGHT)) | (crown != crown.clip(*USUAL_CROWN))
-    own = numbers_of(trees, "dbh") if settings.keep_dbh else np.full(len(trees), np.nan)
+    own = numbers(trees, "dbh") if settings.keep_dbh else np.full(len(trees), np.nan)
     dbh, dbh_source, dbh_beyond = _first_known(
         ("own dbh", np.where(own > 0, own, np.nan), False),
         ("tariff", *look_up(tariffs, "dbh", keys, height)),
@@ -148,30 +141,15 @@ def estimate_volumes(
     return {"dbh": dbh, "volume": volume, "agb": biomass, "vol_source": source, "extrapol": beyond.astype(np.int32)}
 
 
-def _field(layer: Layer, name: str) -> np.ndarray | None:
-    alike = (column for key, column in layer.columns.items() if key.lower() == name.lower())
-    return layer[name] if name in layer else next(alike, None)
-
-
-def _texts(layer: Layer, name: str) -> np.ndarray:
-    """Return a field as text, with numeric codes as whole numbers; empty where it is NULL or absent."""
-    column = _field(layer, name)
-    if column is None:
-        return np.full(len(layer), "")
-    if column.dtype.kind == "f":
-        return np.where(np.isnan(column), "", np.char.mod("%.15g", column).astype(str))
-    return np.char.strip(column.astype(str))
-
-
 def _places(layer: Layer) -> Trees:
     x, y = (layer.x, layer.y) if isinstance(layer, Trees) else (layer.boxes[:, :2] + layer.boxes[:, 2:]).T / 2
-    return Trees({"x": x, "y": y, "height": numbers_of(layer, "height")})
+    return Trees({"x": x, "y": y, "height": numbers(layer, "height")})
 
 
 def _curvatures(trees: Layer, further: Sequence[str], monitor: Monitor) -> dict[str, np.ndarray]:
-    if absent := [name for name in CURVATURES if _field(trees, name) is None]:
+    if absent := [name for name in CURVATURES if field(trees, name) is None]:
         raise InputError(f"The trees have no field {', '.join(absent)}. Run Crown metrics on them first.")
-    columns = {name: numbers_of(trees, name) for name in (*CURVATURES, *further)}
+    columns = {name: numbers(trees, name) for name in (*CURVATURES, *further)}
     if len(trees) and (empty := [name for name in further if np.isnan(columns[name]).all()]):
         raise InputError(f"The trees have no numbers in a field {', '.join(empty)}. Take it out of FEATURES.")
     if lacking := int(np.isnan(list(columns.values())).any(axis=0).sum()):
@@ -182,16 +160,16 @@ def _curvatures(trees: Layer, further: Sequence[str], monitor: Monitor) -> dict[
 def _examples(trees: Layer, features: np.ndarray, training: Training, monitor: Monitor) -> tuple[Trees, np.ndarray]:
     """Return the usable training trees by position, and their features: their own, else their match's."""
     stems = training.trees
-    if _field(stems, training.field) is None:
+    if field(stems, training.field) is None:
         raise InputError(
             f"The training trees have no field {training.field}. Name their species field in SPECIES_FIELD."
         )
     known = _places(stems).plus(
-        species=_texts(stems, training.field), plot=_texts(stems, "plot"), conifer=numbers_of(stems, "conifer")
+        species=texts(stems, training.field), plot=texts(stems, "plot"), conifer=numbers(stems, "conifer")
     )
     names = (*CURVATURES, *training.further)
-    if all(_field(stems, name) is not None for name in names):
-        examples = model.features_of({name: numbers_of(stems, name) for name in names}, training.further)
+    if all(field(stems, name) is not None for name in names):
+        examples = model.features_of({name: numbers(stems, name) for name in names}, training.further)
     else:
         partner = match_in_3d(known, _places(trees))
         monitor.info(f"{np.sum(partner >= 0):,} of {len(stems):,} training trees match a tree of the map.")
@@ -215,13 +193,9 @@ def _common_species(species: np.ndarray, least: int, monitor: Monitor) -> np.nda
     if not common.all():
         monitor.warn(
             f"Left out of the training and of its accuracy, with fewer than {least} trees each: "
-            f"{_listed(species[first[~common]])} ({counts[~common].sum():,} trees)."
+            f"{first_few(species[first[~common]])} ({counts[~common].sum():,} trees)."
         )
     return common[label]
-
-
-def _listed(names: np.ndarray) -> str:
-    return ", ".join(names[:10]) + (f" and {len(names) - 10:,} more" if len(names) > 10 else "")
 
 
 def _check_heights(height: np.ndarray, what: str) -> None:
@@ -233,7 +207,7 @@ def _check_heights(height: np.ndarray, what: str) -> None:
 
 
 def _crown_diameters(trees: Layer) -> np.ndarray:
-    diameter, area = numbers_of(trees, "crown_diam"), numbers_of(trees, "crown_area")
+    diameter, area = numbers(trees, "crown_diam"), numbers(trees, "crown_area")
     if isinstance(trees, Polygons):
         unknown = np.isnan(diameter) & np.isnan(area)
         area[unknown] = trees.take(unknown).areas()
@@ -241,7 +215,7 @@ def _crown_diameters(trees: Layer) -> np.ndarray:
 
 
 def _conifers(trees: Layer, keys: np.ndarray, settings: VolumeSettings, monitor: Monitor) -> np.ndarray:
-    conifer = numbers_of(trees, "conifer")
+    conifer = numbers(trees, "conifer")
     if np.any((conifer < 0) | (conifer > 1)):
         raise InputError("The field conifer has values outside 0 to 1. Give it as a probability, or as 0 and 1.")
     for name, value in ((model.CONIFER, 1), (model.BROADLEAF, 0)):
@@ -274,7 +248,8 @@ def _report_volumes(
     if tariffs and "" not in tariffs and (uncovered := ~np.isin(keys, list(tariffs))).any():
         species = np.unique(np.where(keys[uncovered] == "", "trees without a species", keys[uncovered]))
         monitor.warn(
-            f"The table has no tariff for {_listed(species)} ({uncovered.sum():,} trees). Add rows for them, or for *."
+            f"The table has no tariff for {first_few(species)} ({uncovered.sum():,} trees). "
+            "Add rows for them, or for *."
         )
     if lacking := int(np.sum(source == "")):
         monitor.warn(f"{lacking:,} trees lack a height or a crown diameter, and got no volume.")

@@ -12,10 +12,10 @@ from ..core.barilotti.metrics import METRIC_FIELDS, crown_metrics
 from ..core.barilotti.shape import SHAPE_FIELDS, circle_rings
 from ..core.barilotti.tophat import find_apexes, tophat_reach
 from ..core.errors import InputError
+from ..core.fields import numbers
 from ..core.settings.barilotti import BaseSettings, CurvatureSettings, GrowthSettings, TopHatSettings
 from ..core.trees import CROWN_FIELDS, TOP_FIELDS, Trees
 from ..formats.polygons import Polygons
-from .attributes import numbers_of
 from .engine import run_job
 from .job import Area, CloudInput, Job, Outputs, Products
 from .run import Run
@@ -61,7 +61,7 @@ def measure_trees(
             f"{lacking:,} of {len(trees):,} trees have no curvature: they are outside the point cloud, "
             "or have too few returns near the apex. In sparse data, raise FIT_RADIUS."
         )
-    own = {name: numbers_of(trees, name) for name in SHAPE_FIELDS}
+    own = {name: numbers(trees, name) for name in SHAPE_FIELDS}
     return {**found, **{name: np.where(np.isnan(values), found[name], values) for name, values in own.items()}}
 
 
@@ -70,11 +70,11 @@ def _zones(trees: Trees | Polygons, radius: float) -> Polygons:
     if isinstance(trees, Polygons):
         outlines, area = Polygons(trees.wkb, trees.boxes), trees.areas()
     else:
-        half = numbers_of(trees, "crown_diam") / 2
+        half = numbers(trees, "crown_diam") / 2
         half[~(half > 0)] = np.nan
         rings = circle_rings(np.column_stack([trees.x, trees.y]), np.where(np.isnan(half), radius, half))
         outlines, area = Polygons.of_rings(rings), np.pi * half**2
-    known = {name: numbers_of(trees, name) for name in ("height", "crown_base")}
+    known = {name: numbers(trees, name) for name in ("height", "crown_base")}
     return outlines.plus(row=np.arange(len(trees), dtype=np.int32), crown_area=area, **known)
 
 

@@ -8,7 +8,6 @@ from dataclasses import replace
 import numpy as np
 
 from ..core.accuracy.detection import Assessment, Detected, assess
-from ..core.accuracy.matching import numbers
 from ..core.automatic.calibration import FEWEST_PAIRS, FEWEST_STEMS, SHIFTS, Evidence, Outcome, calibrate
 from ..core.automatic.method import AutomaticMethod
 from ..core.automatic.model import Calibration, Model
@@ -16,6 +15,7 @@ from ..core.automatic.rating import rate
 from ..core.automatic.traits import traits
 from ..core.automatic.voxels import voxelise
 from ..core.errors import InputError
+from ..core.fields import numbers
 from ..core.scene import Scene
 from ..core.settings.accuracy import MatchSettings
 from ..core.trees import Trees

@@ -4,10 +4,10 @@ from __future__ import annotations
 
 import numpy as np
 
-from ..core.accuracy.matching import numbers
 from ..core.accuracy.measures import ratio
 from ..core.cancel import checkpoint
 from ..core.errors import InputError
+from ..core.fields import numbers
 from ..core.grid import Box, Frame
 from ..core.settings.accuracy import SummarySettings
 from ..core.stand_summary import grid_cells, summarise

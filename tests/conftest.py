@@ -80,4 +80,6 @@ def run(provider, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     runner = Runner(provider)
     yield runner
+    # A raster layer writes its statistics as it closes, which must happen in this directory.
+    runner.context.temporaryLayerStore().removeAllMapLayers()
     vars(runner).clear()  # A context must not outlive QGIS.

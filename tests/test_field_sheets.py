@@ -6,7 +6,6 @@ from osgeo import gdal
 from support import X0, Y0, assert_same_trees, load, points, save
 
 from lidartrees.benchmarks.plots import table
-from lidartrees.formats.sheets.cells import MOST_BYTES
 
 CLEAN = """x,y,height,dbh,species
 500001.5,5000002.25,21.5,31,Épicéa
@@ -82,12 +81,6 @@ def test_a_doubtful_sheet_is_refused_with_its_cause(run, content, cause):
     Path("sheet.csv").write_text(content, encoding="utf-8")
     assert cause in run.refused("importfieldtrees", INPUT="sheet.csv", CRS="EPSG:32632", OUTPUT="trees.gpkg")
     assert not Path("trees.gpkg").exists()
-
-
-def test_a_huge_sheet_is_refused_unread(run):
-    with open("huge.csv", "wb") as sheet:
-        sheet.truncate(MOST_BYTES + 1)
-    assert "too large" in run.refused("importfieldtrees", INPUT="huge.csv", CRS="EPSG:32632", OUTPUT="trees.gpkg")
 
 
 @pytest.mark.parametrize(

@@ -3,14 +3,16 @@
 import os
 import resource
 import signal
+from contextlib import contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
 from osgeo import gdal
 from qgis.core import QgsProcessingFeedback, QgsProcessingUtils, QgsRectangle, QgsVectorLayer
-from support import X0, Y0, cloud, cone, load, save
+from support import X0, Y0, cloud, cone, load, save, surface
 
+from lidartrees.core.errors import InputError
 from lidartrees.core.trees import Trees
 
 OUTPUTS = {"TREES": "trees.gpkg", "CROWNS": "crowns.shp", "CHM": "chm.tif"}
@@ -37,17 +39,31 @@ def test_a_cancelled_run_keeps_the_earlier_outputs(run, forest, earlier, percent
     assert folder() == earlier
 
 
-@pytest.mark.parametrize("room", [10_000, 100_000])
-def test_a_full_disk_is_named_and_keeps_the_earlier_outputs(run, forest, earlier, room):
+@contextmanager
+def room_for(size):
     limits, handler = resource.getrlimit(resource.RLIMIT_FSIZE), signal.signal(signal.SIGXFSZ, signal.SIG_IGN)
-    resource.setrlimit(resource.RLIMIT_FSIZE, (room, limits[1]))
+    resource.setrlimit(resource.RLIMIT_FSIZE, (size, limits[1]))
     try:
-        message = run.refused("detecttrees", INPUT=forest / "points.laz", METHOD=0, **OUTPUTS)
+        yield
     finally:
         resource.setrlimit(resource.RLIMIT_FSIZE, limits)
         signal.signal(signal.SIGXFSZ, handler)
+
+
+@pytest.mark.parametrize("room", [10_000, 100_000])
+def test_a_full_disk_is_named_and_keeps_the_earlier_outputs(run, forest, earlier, room):
+    with room_for(room):
+        message = run.refused("detecttrees", INPUT=forest / "points.laz", METHOD=0, **OUTPUTS)
     assert "is full. Free some space" in message
     assert folder() == earlier
+
+
+@pytest.mark.parametrize("share", [0.1, 0.6, 0.999])
+def test_a_raster_that_does_not_fit_is_never_taken_for_written(tmp_path, share):
+    grid = surface(lambda east, _: np.random.default_rng(0).random(east.shape), half=200)
+    size = Path(save(tmp_path / "whole.tif", grid)).stat().st_size
+    with room_for(int(share * size)), pytest.raises(InputError, match=r"is full|cannot be written"):
+        save(tmp_path / "cut.tif", grid)
 
 
 def test_if_one_output_cannot_be_replaced_none_is(run, forest, earlier, monkeypatch):

@@ -8,9 +8,9 @@ from typing import Any
 
 import numpy as np
 
+from ..fields import numbers, texts
 from . import measures
-from .detection import Assessment, texts
-from .matching import numbers
+from .detection import Assessment
 from .measures import ratio
 
 #: The limits between classes of dbh (cm), height (m) and slope (%).

@@ -13,9 +13,10 @@ import numpy as np
 from scipy import ndimage, special
 
 from ..cancel import checkpoint
+from ..fields import numbers
 from ..grid import Box, Frame, Grid
 from ..trees import Trees
-from .matching import near_pairs, numbers
+from .matching import near_pairs
 
 CELL = 0.5
 #: The confidence is the chance that the shift is right to within this many metres.

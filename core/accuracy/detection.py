@@ -8,9 +8,10 @@ from dataclasses import dataclass, replace
 import numpy as np
 
 from ..errors import InputError
+from ..fields import numbers, texts
 from ..settings.accuracy import BEST_RULE, IN_3D, IN_CROWN, NEAREST, RULES, MatchSettings
 from ..trees import Trees
-from .matching import is_taken, match_in_3d, match_in_crowns, match_nearest, mean_spacing, near_pairs, numbers
+from .matching import is_taken, match_in_3d, match_in_crowns, match_nearest, mean_spacing, near_pairs
 from .sample import Sample
 
 MATCHED, MISSED, FALSE = "matched", "missed", "false"
@@ -98,18 +99,6 @@ class Assessment:
         columns["field_sp"] = both(texts(stems, "species"), np.full(len(tops), ""))
         columns["lidar_sp"] = both(self.paired(texts(tops, "species")), texts(tops, "species"))
         return Trees(columns)
-
-
-def texts(trees: Trees, name: str) -> np.ndarray:
-    """Return a field as text, empty if the trees lack it."""
-    return as_text(trees[name]) if name in trees else np.full(len(trees), "")
-
-
-def as_text(values: np.ndarray) -> np.ndarray:
-    """Write values so that a plot or species code reads alike from a text, integer or real field."""
-    if values.dtype.kind != "f":
-        return values.astype(str)
-    return np.where(np.isnan(values), "", np.char.mod("%.15g", values)) if len(values) else np.zeros(0, str)
 
 
 def assess(sample: Sample, detected: Detected, settings: MatchSettings) -> Assessment:

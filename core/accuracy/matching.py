@@ -12,6 +12,7 @@ import numpy as np
 from scipy.spatial import cKDTree
 
 from ..errors import InputError
+from ..fields import numbers
 from ..points import batches
 from ..settings.accuracy import MatchSettings
 from ..trees import Trees
@@ -102,10 +103,3 @@ def is_taken(partner: np.ndarray, count: int) -> np.ndarray:
 
 def places(trees: Trees) -> np.ndarray:
     return np.column_stack([trees.x, trees.y])
-
-
-def numbers(trees: Trees, name: str) -> np.ndarray:
-    """Return a numeric field as floats, all NaN if the trees lack it."""
-    return (
-        trees[name].astype(float) if name in trees and trees[name].dtype.kind in "fiub" else np.full(len(trees), np.nan)
-    )

@@ -9,8 +9,8 @@ from functools import cached_property
 import numpy as np
 
 from ..errors import InputError
+from ..fields import numbers
 from ..trees import Trees
-from .matching import numbers
 
 _FEWEST_FOR_CURVE = 5
 

@@ -5,9 +5,10 @@ from __future__ import annotations
 import numpy as np
 from scipy.spatial import cKDTree
 
+from ..fields import numbers
 from ..points import batches
 from ..trees import Trees
-from .matching import numbers, places
+from .matching import places
 
 _NEIGHBOURS, _FARTHEST = 10, 40.0
 

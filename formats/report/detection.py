@@ -8,8 +8,9 @@ import numpy as np
 
 from ...core.accuracy.breakdown import COMPARED, Confusion, Figures
 from ...core.accuracy.detection import Assessment
-from ...core.accuracy.matching import numbers, places
+from ...core.accuracy.matching import places
 from ...core.accuracy.measures import FEWEST_PLOTS
+from ...core.fields import numbers
 from ...core.settings.accuracy import IN_3D
 from ..polygons import Polygons
 from . import charts, page

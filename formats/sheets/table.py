@@ -22,6 +22,7 @@ import numpy as np
 
 from ...core.cancel import checkpoint
 from ...core.errors import InputError
+from ...core.fields import first_few
 from . import numbers
 from .cells import WORKBOOK, Cells, Row, decode, is_workbook, read_bytes, split, workbook_sheets
 
@@ -190,5 +191,4 @@ def _table(name: str, cells: Cells, start: int, notes: list[str]) -> Table:
 
 def name_lines(lines: list[int]) -> str:
     """Name the first few of some lines, for a message."""
-    more = f" and {len(lines) - 8:,} more" if len(lines) > 8 else ""
-    return f"line{'s' * (len(lines) > 1)} {', '.join(map(str, lines[:8]))}{more}"
+    return f"line{'s' * (len(lines) > 1)} {first_few(lines)}"

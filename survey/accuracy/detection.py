@@ -7,9 +7,10 @@ from dataclasses import replace
 import numpy as np
 
 from ...core.accuracy.detection import Assessment, Detected, assess
-from ...core.accuracy.matching import numbers, places
+from ...core.accuracy.matching import places
 from ...core.accuracy.slopes import slopes_from_trees
 from ...core.errors import InputError
+from ...core.fields import numbers
 from ...core.settings.accuracy import IN_3D, MatchSettings
 from ...core.trees import Trees
 from ...formats.polygons import Polygons

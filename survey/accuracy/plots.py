@@ -8,10 +8,10 @@ import numpy as np
 from osgeo import ogr
 from scipy.spatial import cKDTree
 
-from ...core.accuracy.detection import as_text, texts
 from ...core.accuracy.matching import places
 from ...core.accuracy.sample import Rings, Sample, complete_heights
 from ...core.errors import InputError
+from ...core.fields import first_few, texts
 from ...core.trees import Trees
 from ...formats.polygons import Polygons
 from ..run import Monitor
@@ -86,9 +86,8 @@ def assign(stems: Trees, outlines: Polygons, names: np.ndarray) -> np.ndarray:
 
 def plot_names(plots: Polygons | Trees) -> np.ndarray:
     """Return the field `plot`, `name` or `id` as text, and the row's number where there is none."""
-    fields, rows = {name.lower(): name for name in plots.columns}, np.arange(1, len(plots) + 1).astype(str)
-    names = next((as_text(plots[fields[name]]) for name in _NAME_FIELDS if name in fields), rows)
-    return np.where(names == "", rows, names)
+    names = texts(plots, *_NAME_FIELDS)
+    return np.where(names == "", np.arange(1, len(plots) + 1).astype(str), names)
 
 
 def centres_of(plots: Polygons | Trees) -> np.ndarray:
@@ -110,8 +109,7 @@ def require_overlap(detected: np.ndarray, reference: np.ndarray) -> None:
 
 
 def listed(names: np.ndarray) -> str:
-    more = f" and {len(names) - 6:,} more" if len(names) > 6 else ""
-    return f"plot{'s' * (len(names) > 1)} {', '.join(names[:6])}{more}"
+    return f"plot{'s' * (len(names) > 1)} {first_few(names)}"
 
 
 def group_rows(group: np.ndarray, count: int) -> list[np.ndarray]:

@@ -137,7 +137,9 @@ def test_a_dsm_is_not_taken_for_a_chm(run, name):
 
 
 def good_source(name, folder="."):
-    return save(f"{folder}/é.laz", cloud(cone())) if name in CLOUD_READERS else save(f"{folder}/é.tif", surface(cone()))
+    if name in CLOUD_READERS:
+        return save(f"{folder}/é.laz", cloud(cone()))
+    return save(f"{folder}/é.tif", surface(cone(height=1 if name == "gradienttops" else 20)))  # A ratio is at most 1.
 
 
 @pytest.mark.parametrize("name", TILED)

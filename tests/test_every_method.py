@@ -5,7 +5,7 @@ import pytest
 from support import X0, Y0, assert_same_trees, cloud, cone, dome, load, save
 
 from lidartrees.core.points import Points
-from lidartrees.core.settings.methods import AUTOMATIC, MAXIMA, METHODS
+from lidartrees.core.settings.methods import AUTOMATIC, MAXIMA, METHODS, RAHMAN
 from lidartrees.core.trees import CROWN_FIELDS
 
 every_method = pytest.mark.parametrize("method", range(len(METHODS)))
@@ -45,7 +45,8 @@ def test_collinear_points_give_valid_layers(run, method):
 
 @every_method
 def test_a_cone_on_a_four_tile_corner_is_one_tree(run, method):
-    trees = detect(run, cloud(cone(), density=30), method)
+    radii = (4, 3, 2, 1) if method == RAHMAN else (4,)  # The density of high points needs returns within the crown.
+    trees = detect(run, Points.joined([cloud(cone(radius=r), density=30, seed=4 - r) for r in radii]), method)
     assert len(trees) == 1
     assert np.hypot(trees.x[0] - X0, trees.y[0] - Y0) < 1
     assert (trees["height"][0], trees["edge"][0]) == (pytest.approx(20, abs=1.5), 0)

@@ -118,7 +118,7 @@ def test_it_can_be_cancelled():
         find_ground(stand(TERRAINS["hills"], half=10)[0])
 
 
-@pytest.mark.parametrize(("name", "limit"), zip(CLOUDS, (0.12, 0.25, 0.33)))
+@pytest.mark.parametrize(("name", "limit"), list(zip(CLOUDS, (0.12, 0.25, 0.33))))
 def test_terrain_against_the_suppliers(data, name, limit):
     errors = terrain_errors(LasFile.open(str(data / name)).read(), GroundSettings())
     assert np.sqrt(np.mean(errors**2)) < limit

@@ -9,7 +9,7 @@ from hypothesis import strategies as st
 from support import assert_same_trees, cloud, cone, dome
 
 from lidartrees.core.scene import make_scene
-from lidartrees.core.settings.methods import METHODS
+from lidartrees.core.settings.methods import METHODS, RAHMAN
 from lidartrees.formats.outlines import crown_outlines
 from lidartrees.survey.methods import make_method
 
@@ -47,8 +47,9 @@ def test_point_order_does_not_matter(method, points, seed):
 @seeded
 @given(stands, st.integers(-900, 900), st.integers(-9000, 9000))
 def test_moving_a_stand_by_whole_tiles_moves_its_trees(method, points, across, up):
-    moved = trees_of(replace(points, x=points.x + 500 * across, y=points.y + 500 * up), method)
-    assert_same(trees_of(points, method), moved.plus(x=moved.x - 500 * across, y=moved.y - 500 * up))
+    tile = 300 if method == RAHMAN else 500  # A tile must hold whole cells, and his are of 0.3 m.
+    moved = trees_of(replace(points, x=points.x + tile * across, y=points.y + tile * up), method)
+    assert_same(trees_of(points, method), moved.plus(x=moved.x - tile * across, y=moved.y - tile * up))
 
 
 @seeded

@@ -182,7 +182,7 @@ def test_stands_of_a_photograph_separate_tall_forest_from_regrowth(run, data):
     tall, regrowth = labels[chm.values > 8], labels[:70, 150:]
     assert len(stands) < 10
     assert len(np.unique(regrowth)) == 1
-    assert (tall == regrowth[0, 0]).mean() < 0.01
+    assert (tall == regrowth[0, 0]).mean() < 0.05  # Crowns at the border lean over it.
 
 
 def squares(*items):

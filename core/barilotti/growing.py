@@ -11,7 +11,7 @@ from ..scene import Scene
 from ..settings.barilotti import BaseSettings, GrowthSettings
 from ..trees import Crowns, Trees
 from .envelope import SLOT, Envelope
-from .shape import circle_rings, circles, crown_depths, vertical_measures
+from .shape import circle_rings, circles, crown_depths, holding, vertical_measures
 
 # A top stands for the highest return within this radius, unless its own height is this far under that.
 _APEX_RADIUS, _HIDDEN = 0.75, 3.0
@@ -42,6 +42,7 @@ def grow_point_crowns(
     rows, tree, depth = rows[kept], tree[kept], depth[kept]
 
     centres, radii = circles(tree, points.x[rows], points.y[rows], len(tops))
+    centres = holding(np.column_stack([tops.x, tops.y]), centres, radii)
     upper = envelope.point.take(envelope.slots[rows]) == rows
     height = _own_or(tops, "height", envelope.height[apex])
     measures = vertical_measures(tree, depth, upper, envelope.height[apex].astype(float), np.pi * radii**2)

@@ -13,6 +13,8 @@ SMALLEST_RADIUS = 0.25
 
 _LAYER = 0.25
 _CORNERS = 32
+# As a share of the radius.
+_FURTHEST_TOP = 0.95
 # A lone leading shoot is not a crown with low vegetation under it: this share of the points lies above any gap.
 _LEAST_ABOVE = 0.1
 
@@ -46,6 +48,12 @@ def circles(tree: np.ndarray, x: np.ndarray, y: np.ndarray, count: int) -> tuple
         centres[:, axis] = np.bincount(tree, np.round(values * 1000), count) / size / 1000
         extent += cell_maximum(tree, values, count) + cell_maximum(tree, -values, count)
     return centres, np.maximum(extent / 4, SMALLEST_RADIUS)
+
+
+def holding(tops: np.ndarray, centres: np.ndarray, radii: np.ndarray) -> np.ndarray:
+    """Move the centre of each circle that misses its top just far enough to hold it."""
+    apart = np.hypot(*(centres - tops).T)
+    return centres + (tops - centres) * (1 - _FURTHEST_TOP * radii / np.maximum(apart, 1e-9)).clip(0)[:, None]
 
 
 def circle_rings(centres: np.ndarray, radii: np.ndarray) -> np.ndarray:

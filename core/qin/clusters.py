@@ -100,7 +100,10 @@ def _highest(points: Points, level: np.ndarray, labels: np.ndarray, rows: np.nda
 
 def _trees(scene: Scene, apex: np.ndarray) -> Trees:
     x, y, height = scene.points.x[apex], scene.points.y[apex], scene.heights[apex]
-    stratum = np.where(scene.chm.at(x, y) > height + _COVERED, "understorey", "canopy")
+    # The apex may be the only return of its cell, through a gap in the crown above.
+    east, north = np.mgrid[-1:2, -1:2].reshape(2, -1, 1) * CELL
+    covered = (scene.chm.at(x + east, y + north) > height + _COVERED).mean(axis=0) > 0.5
+    stratum = np.where(covered, "understorey", "canopy")
     return Trees({"x": x, "y": y, "height": height, "elevation": scene.points.z[apex] - height, "stratum": stratum})
 
 

@@ -7,6 +7,7 @@ import numpy as np
 from ..core.errors import InputError
 from ..core.settings.canopy import TALLEST_TREE
 from ..core.tariffs import ANY_SPECIES, Curve, Tariff, species_key
+from .sheets.headers import with_unit_row
 from .sheets.table import Table, plain_name, read_table
 
 #: The unit, the largest value and the headers of each numeric column. A header may end in the unit.
@@ -22,7 +23,7 @@ _ANY = ("*", "all", "any", "other", "others")
 def read_tariffs(path: str) -> tuple[dict[str, Tariff], list[str]]:
     """Return the tariffs by `species_key`, and what was assumed in reading them."""
     known = {*_SPECIES, *(header for name in _COLUMNS for header in _headers(name))}
-    table = read_table(path, lambda cell: plain_name(cell) in known)
+    table = with_unit_row(read_table(path, lambda cell: plain_name(cell) in known))
     columns = {name: column for name in _COLUMNS if (column := _find(table, name)) is not None}
     if "height" not in columns or len(columns) < 2 or not len(table):
         raise InputError(

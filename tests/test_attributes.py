@@ -207,8 +207,9 @@ def test_volume_refusals(run, columns, advice):
     assert advice in run.refused("estimatevolume", INPUT=save("in.gpkg", row_of(**columns)), OUTPUT="out.gpkg")
 
 
-def test_a_tariff_table_as_a_spreadsheet_saves_it(tmp_path):
-    text = "Tarif 7\n\nEssence;Hauteur (m);Volume (m³)\nHêtre;20;0,64\nHêtre;10;0,04\n*;10;0,1\n*;20;0,5\n"
+@pytest.mark.parametrize("header", ["Hauteur (m);Volume (m³)", "Hauteur;Volume\n;m;m³"])
+def test_a_tariff_table_as_a_spreadsheet_saves_it(tmp_path, header):
+    text = f"Tarif 7\n\nEssence;{header}\nHêtre;20;0,64\nHêtre;10;0,04\n*;10;0,1\n*;20;0,5\n"
     (tmp_path / "t.csv").write_text(text, encoding="utf-16")
     tariffs = read_tariffs(str(tmp_path / "t.csv"))[0]
     assert {key: own.volume.values.tolist() for key, own in tariffs.items()} == {"hêtre": [0.04, 0.64], "": [0.1, 0.5]}

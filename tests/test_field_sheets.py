@@ -22,6 +22,7 @@ TYPED = {
     "cp1252": FRENCH.encode("cp1252"),
     "a title": f"Plot survey, June\nCrew B\n\n{CLEAN}".encode(),
     "empty rows": CLEAN.replace("\n", "\n,,,,\n\n").encode(),
+    "a row of totals": f"{CLEAN}Total,,38.5,67.5,\n".encode(),
     "NA": CLEAN.replace(",,", ",NA,").encode(),
     "usual names": CLEAN.replace("x,y,height,dbh,species", " Easting,NORTHING,Hauteur (m),DBH_cm,Essence").encode(),
     "a row of units": CLEAN.replace("species\n", "species\nm,m,m,cm,\n").encode(),

@@ -4,6 +4,7 @@ from __future__ import annotations
 
 import re
 from collections.abc import Iterable, Mapping
+from dataclasses import replace
 
 from ...core.errors import InputError
 from ..reference import FOOT
@@ -19,7 +20,7 @@ LENGTHS = {
 DEGREE_WORDS = ("°", "deg", "degree", "degrees", "degre", "degres")
 GRAD_WORDS = ("gr", "g", "gon", "gons", "grads", "grade", "grades", "gradians")
 PERCENT_WORDS = ("%", "pct", "percent")
-UNITS = (*LENGTHS, *DEGREE_WORDS, *GRAD_WORDS, *PERCENT_WORDS, "grad")
+UNITS = (*LENGTHS, *DEGREE_WORDS, *GRAD_WORDS, *PERCENT_WORDS, "grad", "m3")
 
 # For each role: the sure names, then after a bar those that yield to a sure one. Spaces are taken out.
 _NAMES = {
@@ -74,6 +75,15 @@ def role_of(header: str) -> tuple[str, int] | None:
 def is_level(header: str) -> bool:
     """Tell whether a header says that its distances are horizontal."""
     return split_unit(header)[0] in _LEVEL
+
+
+def with_unit_row(table: Table) -> Table:
+    """Move a row of units from under the header into it."""
+    units = [plain_name(column[0]) for column in table.columns if column]
+    if not any(units) or not all(unit in UNITS for unit in units if unit):
+        return table
+    header = [f"{name} ({unit})" if unit else name for name, unit in zip(table.header, units)]
+    return replace(table, header=header, columns=[column[1:] for column in table.columns], lines=table.lines[1:])
 
 
 def find_columns(table: Table, roles: Iterable[str], named: Mapping[str, str]) -> dict[str, int]:

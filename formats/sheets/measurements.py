@@ -4,14 +4,14 @@ from __future__ import annotations
 
 import re
 from collections.abc import Mapping
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
 from ...core.errors import InputError
 from ...core.settings.accuracy import SHEET_ROLES, UnitSettings
 from ...core.settings.canopy import TALLEST_TREE
-from .headers import LENGTHS, UNITS, find_columns, role_of, split_unit
+from .headers import LENGTHS, find_columns, role_of, split_unit, with_unit_row
 from .table import Table, name_lines, plain_name, read_table
 
 _THICKEST = 1500.0
@@ -39,7 +39,7 @@ class FieldSheet:
         roles = find_columns(table, SHEET_ROLES, named)
         if "dbh" in roles and "girth" in roles:
             del roles["dbh" if "girth" in named and "dbh" not in named else "girth"]
-        return cls(_with_unit_row(table), roles, units)
+        return cls(with_unit_row(table), roles, units)
 
     def header(self, role: str) -> str:
         return self.table.header[self.roles[role]]
@@ -126,12 +126,3 @@ class FieldSheet:
         except InputError:
             return texts
         return values.astype(np.int32) if ((values == np.round(values)) & (np.abs(values) < 2**31)).all() else values
-
-
-def _with_unit_row(table: Table) -> Table:
-    """Move a row of units from under the header into it."""
-    units = [plain_name(column[0]) for column in table.columns if column]
-    if not any(units) or not all(unit in UNITS for unit in units if unit):
-        return table
-    header = [f"{name} ({unit})" if unit else name for name, unit in zip(table.header, units)]
-    return replace(table, header=header, columns=[column[1:] for column in table.columns], lines=table.lines[1:])

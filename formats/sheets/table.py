@@ -4,7 +4,7 @@
     dbh = table.numbers(table.find("dbh", "diameter"))
 
 The encoding, the separator, the decimal mark and the header's line are found from the content.
-Titles, empty rows and repeated headers are skipped. What could be read two ways is refused with
+Titles, empty rows, totals and repeated headers are skipped. What could be read two ways is refused with
 its line and value, and what was assumed is listed in `Table.notes`, for the log.
 """
 
@@ -28,6 +28,7 @@ from .cells import WORKBOOK, Cells, Row, decode, is_workbook, read_bytes, split,
 
 _SEPARATORS = ";\t,| "
 _HEADER_WITHIN = 60
+_TOTALS = re.compile(r"(grand |sub-?)?(totals?|totale|sum|summe|mean|average|moyenne):?", re.IGNORECASE)
 
 
 def plain_name(name: str) -> str:
@@ -163,7 +164,8 @@ def _table(name: str, cells: Cells, start: int, notes: list[str]) -> Table:
     for line, row in cells.rows[start + 1 :]:
         if row == header or all(re.fullmatch(r"[-=:]{3,}|", cell) for cell in row):
             continue
-        if _filled(header) > 1 and row[0].startswith("#") and _filled(row) < _filled(header) / 2 + 0.5:
+        is_comment = row[0].startswith("#") and _filled(row) < _filled(header) / 2 + 0.5
+        if _filled(header) > 1 and (is_comment or _TOTALS.fullmatch(next(filter(None, row)))):
             remarks.append(line)
             continue
         if any(row[width:]):
@@ -177,7 +179,7 @@ def _table(name: str, cells: Cells, start: int, notes: list[str]) -> Table:
             short.append(line)
         rows.append((line, row + [""] * (width - len(row))))
     if remarks:
-        notes.append(f"Skipped as comments in {name}: {name_lines(remarks)}.")
+        notes.append(f"Skipped as comments or totals in {name}: {name_lines(remarks)}.")
     if short:
         notes.append(
             f"Fewer cells than the header has, so the last were taken as empty: {name_lines(short)} of {name}."

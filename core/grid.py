@@ -165,7 +165,7 @@ class Grid:
         return sample
 
     def resampled(self, frame: Frame) -> Grid:
-        """Return this surface on another frame: bilinear, or nearest beside nodata."""
+        """Return this surface on another frame: bilinear, or nearest beside nodata and the border."""
         own = self.frame
         if frame == own:
             return self
@@ -173,9 +173,11 @@ class Grid:
         smooth = self.values
         for axis, position in enumerate(((own.north - y) / own.dy, (x - own.west) / own.dx)):
             last = own.shape[axis] - 1
-            position = np.clip(np.round(position - 0.5, 6), 0, last)
+            wanted = np.round(position - 0.5, 6)
+            position = np.clip(wanted, 0, last)
             before, after = np.floor(position).astype(np.intp), np.ceil(position).astype(np.intp)
-            share = np.expand_dims((position - before).astype(np.float32), 1 - axis)
+            # The border counts as nodata, so that it does not matter where a frame ends in a void.
+            share = np.expand_dims(np.where(wanted == position, position - before, np.nan).astype("f4"), 1 - axis)
             start = smooth.take(before, axis)
             smooth = start + share * (smooth.take(after, axis) - start)
         row, col = own.cells(x, y)

@@ -13,7 +13,7 @@ from .curvature import CURVATURES
 
 CONIFER, BROADLEAF = "conifer", "broadleaf"
 #: The log odds of a conifer are `SLOPE * (-curv_mean - THRESHOLD)`. benchmarks/species.py fits both.
-THRESHOLD, SLOPE = 0.98, 1.93
+THRESHOLD, SLOPE = 0.98, 1.90
 
 _RIDGE = 1.0
 

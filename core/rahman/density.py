@@ -25,7 +25,7 @@ def high_point_density(scene: Scene, settings: DensitySettings) -> Grid:
     A cell holds the largest count in the column around any of its high points, averaged over
     3 x 3 cells of canopy. A canopy cell that no high point hit counts around its own centre.
     """
-    points, frame = scene.points, Frame.covering(scene.points.box, settings.cell_size)
+    points, frame = scene.points, Frame.covering(scene.chm.frame.box.grown(-0.001), settings.cell_size)
     reference, chm = reference_heights(points, scene.heights, settings), scene.chm.resampled(frame).values
     x, y = frame.centres(np.arange(frame.rows), np.arange(frame.cols))
     row, col = reference.frame.cells(x, y)

@@ -23,8 +23,10 @@ class Points:
     """Lidar returns in no particular order: no result may depend on it.
 
     `x` and `y` are float64 metres rounded to the millimetre, `z` is float32 metres, `classes`
-    holds `GROUND`, `WATER`, `NOISE` for all that is to be left out, or `OTHER`, and `first` marks
-    first returns. `serial` is each point's position in the input, where a copy is to be written.
+    holds `GROUND`, `WATER`, `NOISE` for all that is to be left out, or `OTHER`. `first` marks
+    first returns, and `single` those that were the only one of their pulse. `brightness` is the
+    uint8 logarithm of the intensity. `serial` is each point's position in the input, where a copy
+    is to be written.
     """
 
     x: np.ndarray
@@ -32,6 +34,8 @@ class Points:
     z: np.ndarray
     classes: np.ndarray
     first: np.ndarray
+    single: np.ndarray
+    brightness: np.ndarray
     serial: np.ndarray | None = None
 
     @classmethod
@@ -39,11 +43,13 @@ class Points:
         """Make first returns from coordinates, with `ground` marking the ground class."""
         classes = np.where(np.broadcast_to(ground, np.shape(x)), GROUND, OTHER).astype(np.uint8)
         x, y = np.round(np.asarray(x, dtype=float), 3), np.round(np.asarray(y, dtype=float), 3)
-        return cls(x, y, np.asarray(z, dtype=np.float32), classes, np.ones(len(x), dtype=bool))
+        return cls(
+            x, y, np.asarray(z, dtype=np.float32), classes, *np.ones((2, len(x)), bool), np.zeros(len(x), np.uint8)
+        )
 
     @classmethod
     def joined(cls, parts: list[Points]) -> Points:
-        columns = zip(*((part.x, part.y, part.z, part.classes, part.first) for part in parts))
+        columns = zip(*(part._columns for part in parts))
         return cls(*map(np.concatenate, columns)) if parts else cls.of(*np.zeros((3, 0)))
 
     def __len__(self) -> int:
@@ -51,7 +57,12 @@ class Points:
 
     def __getitem__(self, rows: np.ndarray | slice) -> Points:
         serial = None if self.serial is None else self.serial[rows]
-        return Points(self.x[rows], self.y[rows], self.z[rows], self.classes[rows], self.first[rows], serial)
+        x, y, z, classes, first, single, brightness = (column[rows] for column in self._columns)
+        return Points(x, y, z, classes, first, single, brightness, serial)
+
+    @property
+    def _columns(self) -> tuple[np.ndarray, ...]:
+        return self.x, self.y, self.z, self.classes, self.first, self.single, self.brightness
 
     @property
     def box(self) -> Box:

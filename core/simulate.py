@@ -45,7 +45,7 @@ def simulate_forest(settings: ForestSettings) -> Forest:
     scans = [_scan(x[rows], y[rows], trees, settings, random) for rows in batches(pulses)]
     x, y, z, ground, number, count = (np.concatenate(column) for column in zip(*scans))
     points = Points.of(x, y, np.round(z, 3), ground)
-    points.first[:] = number == 1
+    points.first[:], points.single[:] = number == 1, count == 1
     return Forest(points, number, count, trees, _photograph(trees, settings, random))
 
 

@@ -24,6 +24,7 @@ LEFT_OUT, LEFT_OUT_SINCE_1_4 = (6, 7, 18), (13, 14, 15, 16, 17)
 
 _CHUNK = 600_000
 _COPC_STRIP = 250.0
+_BRIGHTNESS = np.rint(15 * np.log2(np.arange(2**16).clip(1))).astype(np.uint8)
 
 
 class CorruptFileError(InputError):
@@ -108,7 +109,7 @@ class LasFile:
             if len(record):
                 x, y = self.millimetres(record)
                 classes = self.classes(record)[0]
-                yield Points(x / 1000, y / 1000, self.elevations(record), classes, first_returns(record))
+                yield Points(x / 1000, y / 1000, self.elevations(record), classes, *echoes(record))
 
     def read(self) -> Points:
         """Read the whole file into memory."""
@@ -128,8 +129,10 @@ class LasFile:
                 yield record[strip.holds(x / 1000, y / 1000)]
 
 
-def first_returns(record: Any) -> np.ndarray:
-    return np.asarray(record.return_number) <= 1
+def echoes(record: Any) -> tuple[np.ndarray, np.ndarray, np.ndarray]:
+    """Return `first`, `single` and `brightness` of `Points`."""
+    first = np.asarray(record.return_number) <= 1
+    return first, first & (np.asarray(record.number_of_returns) <= 1), _BRIGHTNESS.take(record.array["intensity"])
 
 
 @contextmanager
@@ -142,7 +145,7 @@ def open_las(path: str, every_field: bool = True, parallel: bool = True) -> Iter
             raise CorruptFileError(f"{path} is not a LAS or LAZ file. Choose a .las, .laz or .vpc file, or a folder.")
         stream.seek(0)
         fields = laspy.DecompressionSelection
-        needed = fields.base() | fields.Z | fields.CLASSIFICATION | fields.FLAGS
+        needed = fields.base() | fields.Z | fields.CLASSIFICATION | fields.FLAGS | fields.INTENSITY
         backends = (laspy.LazBackend.LazrsParallel, laspy.LazBackend.Lazrs)
         yield laspy.open(
             stream,

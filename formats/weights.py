@@ -102,7 +102,7 @@ def _calibrated_model(path: str) -> Model:
         model, shift, conifer, dbh = _model_of(content), content["shift"], content["conifer"], content["dbh"]
         whole = _widths(model) == _widths(_shipped_model()) and abs(shift) <= _LARGEST_SHIFT
         for values in (conifer, dbh):
-            whole &= len(values) in (0, FIRST_FEATURE + model.judge.inputs)
+            whole &= len(values) in (0, FIRST_FEATURE + model.girth.inputs)
             whole &= all(abs(value) <= _LARGEST_COEFFICIENT for value in values)
     except (ValueError, KeyError, TypeError, IndexError):
         whole = False

@@ -9,6 +9,7 @@ import numpy as np
 
 from ..core.accuracy.detection import Assessment, Detected, assess
 from ..core.automatic.calibration import FEWEST_PAIRS, FEWEST_STEMS, SHIFTS, Evidence, Outcome, calibrate
+from ..core.automatic.foliage import Foliage
 from ..core.automatic.method import AutomaticMethod
 from ..core.automatic.model import Calibration, Model
 from ..core.automatic.rating import rate
@@ -79,9 +80,10 @@ def _trees_by_shift(model: Model, scene: Scene, field: FieldPlots, plot: int) ->
     assert field.outlines is not None
     voxels, tops = voxelise(scene.points, scene.heights)
     rated, near, found = rate(voxels, tops, model, SHIFTS.max()), field.outlines.take(np.array([plot])).box, []
+    foliage = Foliage.of(scene.points, scene.heights, voxels)
     for shift in SHIFTS:
         method = AutomaticMethod(replace(model, calibration=Calibration(shift)))
-        crowns, terms = method.choose(scene, voxels, rated)
+        crowns, terms = method.choose(scene, foliage, rated)
         trees = crowns.trees.plus(**traits(terms, Calibration()), **({} if shift else {"terms": terms}))
         found.append(trees.take(near.grown(_FRINGE).holds(trees.x, trees.y)))
     return found

@@ -16,7 +16,7 @@ from ..core.cancel import checkpoint
 from ..core.errors import InputError
 from ..core.grid import Box
 from ..core.points import NOISE, Points
-from ..formats.las import LasFile, first_returns
+from ..formats.las import LasFile, echoes
 from .store import replacing
 from .together import together
 
@@ -24,8 +24,8 @@ from .together import together
 BIN = 20
 _MM = BIN * 1000
 _RECORD = np.dtype([("x", "<u2"), ("y", "<u2"), ("z", "<f4")])
-_FIRST = 128
-# A run of points of one bin in one chunk. A chunk is its records, then its flags, then its serials.
+_FIRST, _SINGLE = 128, 64
+# A run of points of one bin in one chunk. A chunk is its records, flags, brightnesses and serials in turn.
 _RUN = np.dtype([("col", "i4"), ("row", "i4"), ("chunk", "i8"), ("size", "i4"), ("start", "i4"), ("count", "i4")])
 
 
@@ -93,8 +93,9 @@ class Spill:
         index = np.zeros(len(starts), _RUN)
         index["col"], index["row"] = col[order[starts]], row[order[starts]]
         index["size"], index["start"], index["count"] = len(order), starts, np.diff(starts, append=len(order))
-        flags = classes + first_returns(record) * np.uint8(_FIRST)
-        columns = [packed.view(np.uint64).take(order), flags.take(order)]
+        first, single, brightness = echoes(record)
+        flags = classes + first * np.uint8(_FIRST) + single * np.uint8(_SINGLE)
+        columns = [column.take(order) for column in (packed.view(np.uint64), flags, brightness)]
         return columns + ([] if self.first_serial is None else [order + done]), index, dropped
 
 
@@ -108,8 +109,8 @@ def load_points(sources: list[tuple[Spill, np.ndarray]]) -> Points:
     """Read the given runs of each spill."""
     runs = np.concatenate([own for _, own in sources])
     count, numbered = int(runs["count"].sum()), sources[0][0].first_serial is not None
-    packed, flags, serial = np.empty(count, np.uint64), np.empty(count, np.uint8), np.empty(count * numbered, np.int64)
-    done = 0
+    packed, flags, brightness = (np.empty(count, kind) for kind in (np.uint64, np.uint8, np.uint8))
+    serial, done = np.empty(count * numbered, np.int64), 0
     for spill, own in sources:
         if not len(own):
             continue
@@ -121,7 +122,7 @@ def load_points(sources: list[tuple[Spill, np.ndarray]]) -> Points:
             for (_, _, offset, size, start, _), length in zip(
                 own[heads].tolist(), np.add.reduceat(own["count"], heads)
             ):
-                for column in (packed, flags, serial) if numbered else (packed, flags):
+                for column in (packed, flags, brightness, serial)[: 3 + numbered]:
                     stream.seek(offset + start * column.itemsize)
                     if stream.readinto(column[done : done + length].data) != length * column.itemsize:
                         raise InputError(f"{spill.points_path} is damaged. Empty the work folder and run again.")
@@ -133,4 +134,5 @@ def load_points(sources: list[tuple[Spill, np.ndarray]]) -> Points:
     for whole, rest in ((x, record["x"]), (y, record["y"])):
         whole += rest
         whole /= 1000
-    return Points(x, y, record["z"].copy(), flags & (_FIRST - 1), flags >= _FIRST, serial if numbered else None)
+    classes, first, single = flags & (_SINGLE - 1), flags >= _FIRST, flags >= _FIRST + _SINGLE
+    return Points(x, y, record["z"].copy(), classes, first, single, brightness, serial if numbered else None)

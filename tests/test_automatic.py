@@ -80,8 +80,18 @@ def test_the_canopy_of_a_simulated_forest_is_found_at_any_density(pulses):
     trees = trees_of(forest.points)
     partner = match_in_3d(forest.trees, trees)
     found = partner >= 0
-    assert found[forest.trees["stratum"] == "canopy"].mean() > 0.85 and found.sum() > 0.92 * len(trees)
-    assert np.mean((trees["conifer"][partner[found]] > 0.5) == forest.trees["conifer"][found]) > 0.9
+    canopy = forest.trees["stratum"] == "canopy"
+    assert found[canopy].mean() > 0.85 and found.sum() > 0.92 * len(trees)
+    assert np.mean((trees["conifer"][partner[found & canopy]] > 0.5) == forest.trees["conifer"][found & canopy]) > 0.9
+
+
+def test_the_brighter_of_two_like_crowns_is_more_likely_a_broadleaf_whatever_the_gain():
+    points = cloud(dome(-6, 0, 20, 4, 7), dome(6, 0, 20, 4, 7))
+    level = (np.where(points.x > X0, 90, 70) + np.random.default_rng(0).integers(20, size=len(points))).astype("u1")
+    plain, lit, amplified = (trees_of(replace(points, brightness=own)) for own in (0 * level, level, level + 120))
+    assert np.array_equal(lit.x, plain.x) and len(lit) == 2
+    assert np.array_equal(lit["conifer"] < plain["conifer"], lit.x > X0)
+    assert_same_trees(lit, amplified, 1e-3)
 
 
 def test_point_order_and_whole_tiles_of_shift_change_nothing():

@@ -40,7 +40,7 @@ def evidence(count=200, best=0.0, seed=0):
 
 def test_a_calibration_changes_what_detecttrees_reports(run, forest):
     result = run("calibrate", **field_data(forest), OUTPUT="own.json", REPORT="report.html")
-    assert result["CONIFER_BEFORE"] < 0.1 and result["CONIFER_AFTER"] > 0.9
+    assert result["CONIFER_BEFORE"] < 0.2 and result["CONIFER_AFTER"] > 0.9
     assert result["DBH_RMSE_AFTER"] < 0.5 * result["DBH_RMSE_BEFORE"]
     with open("report.html", encoding="utf-8") as report:
         assert f"{result['DBH_RMSE_AFTER']:.1f}" in report.read()

@@ -2,6 +2,7 @@
 
 import json
 import struct
+from dataclasses import replace
 
 import laspy
 import numpy as np
@@ -133,7 +134,7 @@ def test_a_user_defined_projection_is_not_taken_for_degrees(run, expected):
 
 @pytest.mark.parametrize("keys", [(), [(1024, 2), (2048, 4326)]])
 def test_degrees_are_refused(run, keys):
-    degrees = Points((STAND.x - X0) / 1e5 + 9, (STAND.y - Y0) / 1e5 + 45, STAND.z, STAND.classes, STAND.first)
+    degrees = replace(STAND, x=(STAND.x - X0) / 1e5 + 9, y=(STAND.y - Y0) / 1e5 + 45)
     legacy("degrees.las", keys=keys, points=degrees, scale=1e-7)
     with pytest.raises(InputError, match=r"is in degrees.*Reproject"):
         trees_of("degrees.las")

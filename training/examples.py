@@ -8,6 +8,7 @@ import numpy as np
 from skimage.measure import points_in_poly
 
 from lidartrees.core.automatic.features import describe, profile_features
+from lidartrees.core.automatic.foliage import Foliage
 from lidartrees.core.automatic.voxels import voxelise
 
 from .plots import Plot, aligned, reference_plots, varied
@@ -28,6 +29,7 @@ class Examples:
 
     features: np.ndarray
     profiles: np.ndarray
+    foliage: np.ndarray
     rays: np.ndarray
     place: np.ndarray
     source: np.ndarray
@@ -73,6 +75,7 @@ def _examples(plot: Plot) -> Examples:
     return Examples(
         features.T.copy(),
         profile_features(voxels, tops).T.copy(),
+        Foliage.of(points, points.z, voxels).describe(tops),
         rays.transpose(2, 0, 1).astype(np.float16),
         place,
         np.full(len(tops), plot.source, "U9"),

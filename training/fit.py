@@ -1,4 +1,4 @@
-"""From examples to the three networks."""
+"""From examples to the networks."""
 
 from __future__ import annotations
 
@@ -21,9 +21,8 @@ SEED = 1
 _SIMULATED_WEIGHT, _BOX_AS_STEM_WEIGHT = 0.6, 0.07
 _SIMULATED_SPECIES_WEIGHT, _SITE_SPECIES_WEIGHT = 0.3, 0.5
 # The mean of several small networks does better on unseen plots than one large network.
-_SCREENS, _JUDGES = 3, 4
+_SCREENS, _MEMBERS = 3, 4
 _LEAST_OVERLAP = 0.35
-_GIRTH_RIDGE = 0.03
 
 
 def fit_model(examples: Examples, seed: int, left_out: Collection[str] = ()) -> Model:
@@ -41,26 +40,29 @@ def fit_model(examples: Examples, seed: int, left_out: Collection[str] = ()) -> 
     inputs = np.hstack([own, rival_features(tops)])
     targets, weights = (lesson[rows] for lesson in _judge_lessons(examples, trust, rows, tops))
 
-    def several(widths: tuple[int, ...], outputs: slice, steps: int, decay: float, noise: float) -> Network:
-        learners = (Learner(inputs, widths, 3, steps, random, decay, noise) for _ in range(_JUDGES))
-        return Network.mean_of([learner.learn(targets[:, outputs], weights[:, outputs]) for learner in learners])
-
-    judge = several((32, 16, 4), np.s_[:], 3000, 0.2, 0.25)
-    species = several((12, 1), np.s_[CONIFER : CONIFER + 1], 1000, 0.5, 0.5)
+    judge = Network.mean_of(
+        [Learner(inputs, (32, 16, 4), 3, 3000, random, 0.2, 0.25).learn(targets, weights) for _ in range(_MEMBERS)]
+    )
+    foliage, is_field = examples.foliage[rows], ~np.isin(examples.source[rows], ("neon", SIMULATED))
+    species = _fit_species(foliage, targets[:, CONIFER], weights[:, CONIFER] * np.where(is_field, 1, 0.4), random)
     known = weights[:, DBH] > 0
-    girth = _fit_girth(own[known], height[known], np.exp(targets[known, DBH]), inputs.shape[1])
+    girth = _fit_girth(np.hstack([own[known], foliage[known]]), height[known], np.exp(targets[known, DBH]), random)
     return Model(screen, extent, judge, species, girth)
 
 
-def _fit_girth(features: np.ndarray, height: np.ndarray, ratio: np.ndarray, width: int) -> Network:
-    """Fit a ridge regression to the error in cm. The rivals' features, which make it worse, get no weight."""
-    weight = usual_dbh(height) ** 2 / (usual_dbh(height) ** 2).sum()
-    mean, scale = weight @ features, features.std(axis=0) + 0.02
-    scaled = (features - mean) / scale
-    normal = (scaled.T * weight) @ scaled + _GIRTH_RIDGE * np.eye(len(mean))
-    slopes = np.linalg.solve(normal, scaled.T @ (weight * ratio)) / scale
-    column = np.pad(slopes, (0, width - len(slopes)))[None, :, None]
-    return Network(((column.astype(np.float32), np.full((1, 1, 1), weight @ ratio - mean @ slopes, np.float32)),))
+def _fit_species(foliage: np.ndarray, conifer: np.ndarray, weight: np.ndarray, random: np.random.Generator) -> Network:
+    """Learn from the foliage alone: the other features tell stands apart, and mislead in a new one."""
+    weight = weight * weight.sum() / np.bincount(conifer > 0.5, weight)[(conifer > 0.5).astype(int)]
+    learners = (Learner(foliage, (32, 16, 1), 1, 2000, random, 0.2, 0.25) for _ in range(_MEMBERS))
+    return Network.mean_of([learner.learn(conifer[:, None], weight[:, None]) for learner in learners])
+
+
+def _fit_girth(features: np.ndarray, height: np.ndarray, ratio: np.ndarray, random: np.random.Generator) -> Network:
+    """Learn dbh over `usual_dbh`, weighted for the error in cm. It is halved to keep most errors in the square loss."""
+    learners = (Learner(features, (24, 1), 0, 1000, random, 0.7, 0.3) for _ in range(_MEMBERS))
+    halves = [learner.learn((ratio[:, None] - 1) / 2, usual_dbh(height)[:, None] ** 2) for learner in learners]
+    hidden, (weights, bias) = Network.mean_of(halves).layers
+    return Network((hidden, (2 * weights, 2 * bias + 1)))
 
 
 def _apply(network: Network, inputs: np.ndarray) -> np.ndarray:

@@ -22,7 +22,7 @@ SITE_CONIFER = {
 
 @dataclass(frozen=True)
 class Plot:
-    """Points as rows of x, y and height, and what is known of the trees; NaN where it is not.
+    """Points as rows of x, y, height, first, single and brightness, and what is known of the trees, or NaN.
 
     Attributes
     ----------
@@ -45,7 +45,8 @@ class Plot:
 
     @property
     def points(self) -> Points:
-        return Points.of(*self.cloud.T)
+        x, y, z, first, single, brightness = self.cloud.T
+        return replace(Points.of(x, y, z), first=first > 0, single=single > 0, brightness=brightness.astype(np.uint8))
 
 
 def group_of(name: str, plot: str) -> str:
@@ -66,7 +67,9 @@ def reference_plots() -> list[Plot]:
         for row in table(name, "plots.csv"):
             scene, trees, group = scenes(name)[row["plot"]], np.array(known[row["plot"]]), group_of(name, row["plot"])
             origin = np.array([scene.points.x.mean(), scene.points.y.mean()])
-            cloud = np.column_stack([scene.points.x - origin[0], scene.points.y - origin[1], scene.heights])
+            own = scene.points
+            cloud = np.column_stack([own.x, own.y, scene.heights, own.first, own.single, own.brightness])
+            cloud[:, :2] -= origin
             if name == "neon":
                 conifer = np.full(len(trees), SITE_CONIFER.get(group, np.nan))
                 plots.append(Plot(name, group, cloud, boxes=np.column_stack([trees - np.tile(origin, 2), conifer])))
@@ -104,7 +107,7 @@ def varied(plot: Plot, random: np.random.Generator) -> Plot:
     density = len(plot.cloud) / len(np.unique(np.floor(plot.cloud[:, :2] / 2) @ [1, 1000])) / 4 / wider**2
     wanted = density if random.random() < 0.55 else np.exp(random.uniform(np.log(2), np.log(max(density, 2))))
     cloud = plot.cloud[random.random(len(plot.cloud)) < wanted / density]
-    plot = replace(plot, cloud=np.column_stack([moved(cloud), cloud[:, 2] * taller]))
+    plot = replace(plot, cloud=np.column_stack([moved(cloud), cloud[:, 2] * taller, cloud[:, 3:]]))
     if plot.stems is not None:
         stretch = [taller, 1, taller**0.8 * wider**0.4]
         plot = replace(plot, stems=np.column_stack([moved(plot.stems), plot.stems[:, 2:] * stretch]))

@@ -43,7 +43,7 @@ def synthetic_stand(random: np.random.Generator) -> Plot:
     order = np.lexsort((-level, ray))
     ray, level = ray[order], level[order]
     kept = np.arange(len(ray)) - np.searchsorted(ray, ray) < random.geometric(1 - passing, len(x))[ray]
-    cloud = np.column_stack([x[ray], y[ray], level])[kept]
+    cloud = np.column_stack([x[ray], y[ray], level, np.diff(ray, prepend=-1) > 0, np.zeros((len(ray), 2))])[kept]
     shown = np.bincount(owner + 1, minlength=len(trees) + 1)[1:]
     boxes = [
         [x[own].min() - 0.1, y[own].min() - 0.1, x[own].max() + 0.1, y[own].max() + 0.1, np.nan]

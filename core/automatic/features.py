@@ -1,7 +1,7 @@
 """What the networks see of a candidate. Every array has one column a candidate.
 
 Only geometry is used, and counts are divided by the local density: intensity and return numbers
-would tell sensors apart rather than trees.
+would tell sensors apart rather than trees. They serve only for the traits, in `foliage`.
 """
 
 from __future__ import annotations
@@ -65,10 +65,8 @@ def profile_features(voxels: Voxels, tops: Candidates) -> np.ndarray:
     cuts, each = slice_position(_BANDS[:, None] * tops.height), np.arange(len(tops))
     whole, rows = cuts.astype(np.intp), []
     for steps in (near[_RING < 2], np.append(far[::2, 3], far[1::2, 5]), np.append(far[::2, 7], far[1::2, 9])):
-        packed = np.zeros((len(tops), 8), np.uint64)
-        for step in steps:
-            packed += _BYTE_BITS.take(voxels.columns.ravel().take(tops.cell + step).view(np.uint8).reshape(-1, 8))
-        counts = packed.view(np.uint8)
+        columns = voxels.columns.ravel().take(steps[:, None] + tops.cell)
+        counts = _BYTE_BITS.take(columns.view(np.uint8)).sum(axis=0).view(np.uint8).reshape(-1, 64)
         upto = counts.cumsum(axis=1, dtype=np.float32)
         below = upto[each, whole] - (1 - cuts % 1) * counts[each, whole]
         bands = np.diff(np.vstack([below, upto[:, -1]]), axis=0, prepend=np.float32(0))
@@ -137,12 +135,12 @@ def _voxel_features(voxels: Voxels, tops: Candidates, density: np.ndarray) -> np
     up, down = np.maximum(-first, 0).astype(np.uint64), np.maximum(first, 0).astype(np.uint64)
     packed = np.zeros((len(_RINGS), 4, len(tops)), np.uint64)
     whole = np.zeros((len(_RINGS), len(tops)), np.float32)
-    for ring, quarter, step in zip(_RING, _QUARTER, _DOWN * voxels.frame.cols + _ACROSS):
-        if ring < len(_RINGS):
-            cells = tops.cell + step
-            window = (voxels.columns.ravel().take(cells) >> down << up).astype(np.uint16)
-            packed[ring, quarter] += _LAYER_COUNTS.take(window)
-            whole[ring] += voxels.filled.ravel().take(cells)
+    steps = _DOWN * voxels.frame.cols + _ACROSS
+    for ring, quarter in np.ndindex(packed.shape[:2]):
+        cells = steps[(ring == _RING) & (quarter == _QUARTER), None] + tops.cell
+        window = (voxels.columns.ravel().take(cells) >> down << up).astype(np.uint16)
+        packed[ring, quarter] = _LAYER_COUNTS.take(window).sum(axis=0)
+        whole[ring] += voxels.filled.ravel().take(cells).sum(axis=0, dtype=np.uint16)
     counts = packed.view(np.uint8).reshape(len(_RINGS), 4, len(tops), 8).transpose(0, 1, 3, 2)
     counts = counts.astype(np.float32, order="C")
     expected = _RING_CELLS[:, None] * density

@@ -15,6 +15,7 @@ from ..scene import Scene
 from ..settings.automatic import AutomaticSettings
 from ..trees import Crowns, Trees
 from .apexes import exposure, true_apexes
+from .foliage import Foliage
 from .model import Model
 from .outlines import canopy_outlines, understorey_outlines
 from .rating import Rated, rate, verdict
@@ -47,11 +48,13 @@ class AutomaticMethod(Method):
 
     def detect(self, scene: Scene) -> Crowns:
         voxels, tops = voxelise(scene.points, scene.heights)
-        crowns, terms = self.choose(scene, voxels, rate(voxels, tops, self.model, self.shift))
+        rated = rate(voxels, tops, self.model, self.shift)
+        crowns, terms = self.choose(scene, Foliage.of(scene.points, scene.heights, voxels), rated)
         return crowns.plus(**traits(terms, self.model.calibration))
 
-    def choose(self, scene: Scene, voxels: Voxels, rated: Rated) -> tuple[Crowns, np.ndarray]:
+    def choose(self, scene: Scene, foliage: Foliage, rated: Rated) -> tuple[Crowns, np.ndarray]:
         """Make trees with crowns of the candidates that are likely enough. Also return their `trait_terms`."""
+        voxels = foliage.voxels
         upper, lower = self._strata(voxels, rated)
         rows, frame = np.append(upper, lower), voxels.frame
         above = canopy_outlines(voxels, rated.tops[upper], rated.sides[upper])
@@ -69,7 +72,8 @@ class AutomaticMethod(Method):
             "confidence": expit(rated.logits[rows].max(axis=1).astype(float)),
         }
         cells = sum(np.bincount(labels.ravel(), minlength=len(rows) + 1)[1:] for labels in (above, below))
-        terms = trait_terms(self.model, rated.features[rows], height, 2 * CELL * np.sqrt(cells / np.pi))
+        diameter = 2 * CELL * np.sqrt(cells / np.pi)
+        terms = trait_terms(self.model, rated.features[rows], foliage.describe(rated.tops[rows]), height, diameter)
         box = Frame.covering(scene.points.box, CELL).box
         crowns = Crowns(Trees(columns), tuple(Grid(labels, frame).cropped(box) for labels in (above, below)))
         tall = height >= self.detection.min_height

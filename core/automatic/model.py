@@ -73,8 +73,10 @@ class Model:
         Gives the log of the distance, in metres, from a top to one side of its crown.
     judge
         Rates the candidates that pass the screen, knowing their rivals.
-    species, girth
-        Give, from the judge's inputs, the logit that a tree is a conifer and its dbh over `usual_dbh`.
+    species
+        Gives, from the foliage, the logit that a tree is a conifer.
+    girth
+        Gives, from a tree's own features and its foliage, its dbh over `usual_dbh`.
     """
 
     screen: Network

@@ -19,7 +19,7 @@ _LEAST_STEM, _LEAST_CROWN = -0.2, -0.7
 
 @dataclass(frozen=True)
 class Rated:
-    """Candidates with the judge's logits, their four crown sides and their features, a row each."""
+    """Candidates with the judge's logits, their four crown sides and their own features, a row each."""
 
     tops: Candidates
     logits: np.ndarray
@@ -37,7 +37,7 @@ def rate(voxels: Voxels, tops: Candidates, model: Model, shift: float) -> Rated:
     """Screen and judge the candidates, and keep those that are trees at this `shift`."""
     tops, features, rating, sides = _screened(voxels, tops, model)
     row, col = np.divmod(tops.cell, voxels.frame.cols)
-    parts = [(np.zeros(0, np.intp), np.zeros((0, 2), np.float32), np.zeros((0, model.judge.inputs), np.float32))]
+    parts = [(np.zeros(0, np.intp), np.zeros((0, 2), np.float32))]
     for own in batches(len(tops), 12_000):
         first, last = np.searchsorted(row, row[own][[0, -1]] + np.array([-1, 1]) * RIVAL_REACH / CELL)
         near = slice(first, last)
@@ -47,17 +47,17 @@ def rate(voxels: Voxels, tops: Candidates, model: Model, shift: float) -> Rated:
         inputs = np.hstack([features[own], context[own.start - first : own.stop - first]])
         logits = model.judge(inputs)[:, :2]
         kept = np.flatnonzero(verdict(logits, shift)[0])
-        parts.append((own.start + kept, logits[kept], inputs[kept]))
-    kept, logits, features = (np.concatenate(column) for column in zip(*parts))
-    return Rated(tops[kept], logits, sides[kept], features)
+        parts.append((own.start + kept, logits[kept]))
+    kept, logits = (np.concatenate(column) for column in zip(*parts))
+    return Rated(tops[kept], logits, sides[kept], features[kept])
 
 
 def _screened(voxels: Voxels, tops: Candidates, model: Model) -> tuple[Candidates, np.ndarray, np.ndarray, np.ndarray]:
     """Return the candidates that pass the screen, with their features, its outputs and their sides."""
     if not len(tops):
-        return tops, np.zeros(0), np.zeros(0), np.zeros((0, 4), np.float32)
+        return tops, np.zeros((0, model.girth.inputs - model.species.inputs)), np.zeros(0), np.zeros((0, 4), np.float32)
     parts = []
-    for rows in batches(len(tops), 2048):
+    for rows in batches(len(tops), 8192):
         features, rays = describe(voxels, tops[rows])
         rating = model.screen(features.T)
         kept = np.flatnonzero(passes_screen(rating))

@@ -15,7 +15,7 @@ from .model import CONIFER, CROWN, DBH, STEM
 #: Candidates further apart than this, in metres, are no rivals.
 RIVAL_REACH = 7.9
 
-_LEAST_CHANCE = 0.07
+_LEAST_CHANCE = 0.1
 
 
 @dataclass(frozen=True)

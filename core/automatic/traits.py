@@ -12,15 +12,18 @@ from .model import Calibration, Model, usual_dbh
 CONIFER_LOGIT, LOG_DBH, LOG_HEIGHT, FIRST_FEATURE = 1, 2, 3, 5
 
 # The weight in log dbh of the worldwide allometry, which knows wide crowns that the Alpine plots lack.
-_ALLOMETRY_SHARE = 0.2
+_ALLOMETRY_SHARE = 0.1
 _ALLOMETRY_EXPONENT = 0.809
 
 
-def trait_terms(model: Model, features: np.ndarray, height: np.ndarray, diameter: np.ndarray) -> np.ndarray:
+def trait_terms(
+    model: Model, own: np.ndarray, foliage: np.ndarray, height: np.ndarray, diameter: np.ndarray
+) -> np.ndarray:
     """Return a row for each tree: the shipped estimates, and all that a calibration can correct them by."""
+    features = np.hstack([own, foliage])
     learned = usual_dbh(height) * model.girth(features)[:, 0].clip(0.4, 2.5)
     log_dbh = (1 - _ALLOMETRY_SHARE) * np.log(learned) + _ALLOMETRY_SHARE * np.log(estimate_dbh(height, diameter))
-    leading = [np.ones(len(height)), model.species(features)[:, 0], log_dbh, np.log(height), np.log(diameter)]
+    leading = [np.ones(len(height)), model.species(foliage)[:, 0], log_dbh, np.log(height), np.log(diameter)]
     return np.column_stack([*leading, features])
 
 

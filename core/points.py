@@ -43,9 +43,8 @@ class Points:
         """Make first returns from coordinates, with `ground` marking the ground class."""
         classes = np.where(np.broadcast_to(ground, np.shape(x)), GROUND, OTHER).astype(np.uint8)
         x, y = np.round(np.asarray(x, dtype=float), 3), np.round(np.asarray(y, dtype=float), 3)
-        return cls(
-            x, y, np.asarray(z, dtype=np.float32), classes, *np.ones((2, len(x)), bool), np.zeros(len(x), np.uint8)
-        )
+        first, single = np.ones((2, len(x)), bool)
+        return cls(x, y, np.asarray(z, dtype=np.float32), classes, first, single, np.zeros(len(x), np.uint8))
 
     @classmethod
     def joined(cls, parts: list[Points]) -> Points:

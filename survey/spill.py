@@ -109,7 +109,7 @@ def load_points(sources: list[tuple[Spill, np.ndarray]]) -> Points:
     """Read the given runs of each spill."""
     runs = np.concatenate([own for _, own in sources])
     count, numbered = int(runs["count"].sum()), sources[0][0].first_serial is not None
-    packed, flags, brightness = (np.empty(count, kind) for kind in (np.uint64, np.uint8, np.uint8))
+    packed, flags, brightness = np.empty(count, np.uint64), np.empty(count, np.uint8), np.empty(count, np.uint8)
     serial, done = np.empty(count * numbered, np.int64), 0
     for spill, own in sources:
         if not len(own):

@@ -88,10 +88,10 @@ def test_the_canopy_of_a_simulated_forest_is_found_at_any_density(pulses):
 def test_the_brighter_of_two_like_crowns_is_more_likely_a_broadleaf_whatever_the_gain():
     points = cloud(dome(-6, 0, 20, 4, 7), dome(6, 0, 20, 4, 7))
     level = (np.where(points.x > X0, 90, 70) + np.random.default_rng(0).integers(20, size=len(points))).astype("u1")
-    plain, lit, amplified = (trees_of(replace(points, brightness=own)) for own in (0 * level, level, level + 120))
-    assert np.array_equal(lit.x, plain.x) and len(lit) == 2
-    assert np.array_equal(lit["conifer"] < plain["conifer"], lit.x > X0)
-    assert_same_trees(lit, amplified, 1e-3)
+    east, west, amplified = (trees_of(replace(points, brightness=own)) for own in (level, 200 - level, level + 120))
+    assert sorted(east.x > X0) == [False, True]
+    assert np.array_equal(east["conifer"] < west["conifer"], east.x > X0)
+    assert_same_trees(east, amplified, 1e-3)
 
 
 def test_point_order_and_whole_tiles_of_shift_change_nothing():

@@ -1,4 +1,4 @@
-"""Cross-validated accuracy of METHOD 1: `make benchmark-automatic` (about 15 minutes).
+"""Cross-validated accuracy of METHOD 1: `make benchmark-automatic` (about 20 minutes).
 
 Each fold trains from scratch without one NEON site and without one alps cluster or chablais, and
 is scored on those alone.
@@ -10,11 +10,14 @@ from collections.abc import Callable
 
 import numpy as np
 
+from lidartrees.core.accuracy.matching import is_taken, match_in_3d
+from lidartrees.core.accuracy.measures import classify
 from lidartrees.core.allometry import estimate_dbh
 from lidartrees.core.automatic.method import AutomaticMethod
 from lidartrees.core.automatic.model import Model
 from lidartrees.core.maxima_method import MaximaMethod
 from lidartrees.core.scene import Scene, make_scene
+from lidartrees.core.settings.accuracy import MatchSettings
 from lidartrees.core.settings.automatic import AutomaticSettings
 from lidartrees.core.trees import Crowns
 from lidartrees.formats.polygons import Polygons
@@ -22,7 +25,7 @@ from lidartrees.training.examples import make_examples
 from lidartrees.training.fit import SEED, fit_model
 from lidartrees.training.plots import group_of
 
-from .plots import SETS, scenes, score_crowns, table
+from .plots import SETS, field_data, scenes, score_crowns, table
 
 #: The smallest dbh that the field crews recorded, in cm.
 LEAST_DBH = 7.5
@@ -64,6 +67,21 @@ def stand_errors(name: str, found: dict[str, Crowns]) -> dict[str, float]:
     return {key: round(float(value), 1) for key, value in figures.items()}
 
 
+def reliability(found: dict[str, Crowns]) -> None:
+    """Print how many of the alps trees of each confidence match a stem."""
+    (stems, plots), rows = field_data("alps"), []
+    for index, plot in enumerate(plots["plot"]):
+        trees = found[plot].trees
+        real = is_taken(match_in_3d(stems.take(stems["plot"] == plot), trees), len(trees))
+        counted = (plots.locate(trees.x, trees.y) == index) & (trees["height"] >= MatchSettings.min_height)
+        rows.append(np.column_stack([trees["confidence"], real])[counted])
+    confidence, real = np.vstack(rows).T
+    group, names = classify(confidence, (0.6, 0.75, 0.9))
+    for index, name in enumerate(names):
+        own = group == index
+        print(f"confidence {name}: {own.sum()} trees, mean {confidence[own].mean():.2f}, real {real[own].mean():.2f}")
+
+
 def report(models: dict[str, Model]) -> None:
     def show(label: str, name: str, method_for: Callable[[str], Callable[[Scene], Crowns]], density: float = 0) -> None:
         found = {
@@ -80,6 +98,7 @@ def report(models: dict[str, Model]) -> None:
         points = f" at {density} points/m2" if density else ""
         show(f"METHOD 1{points}", name, automatic(), density)
         show(f"METHOD 0{points}", name, lambda _: MaximaMethod(), density)
+    reliability({plot: automatic()(group_of("alps", plot))(scene) for plot, scene in scenes("alps").items()})
     for sensitivity in (0, 0.25, 0.75, 1):
         show(f"SENSITIVITY {sensitivity}", "alps", automatic(sensitivity))
 

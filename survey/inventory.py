@@ -40,7 +40,7 @@ def find_trees(points: CloudInput, detection: Detection, outputs: Outputs, run: 
     run.monitor.info(f"Method: {METHODS[detection.method]}.")
     if detection.method == AUTOMATIC and not detection.calibration:
         run.monitor.info(
-            "conifer, dbh, volume and agb were learned on Alpine plots of spruce, fir and beech. "
+            "conifer, dbh, volume and agb were learned on leaf-on Alpine plots of spruce, fir and beech. "
             "For another forest, fit them to your own plots with Calibrate (lidartrees:calibrate)."
         )
     if detection.method == QIN:

@@ -20,7 +20,7 @@ class DetectTrees(Algorithm):
 
     The automatic method needs no settings. It also finds understorey trees, and gives each tree a
     confidence, the probability that it is a conifer, and its dbh, volume and biomass. Those four
-    estimates were learned on Alpine plots of spruce, fir and beech; for another forest, make a
+    estimates were learned on leaf-on Alpine plots of spruce, fir and beech; for another forest, make a
     calibration file from your own plots with Calibrate.
 
     The other methods are local maxima with a watershed, and those of Véga and Durrieu (2011),

@@ -59,6 +59,14 @@ class Points:
         x, y, z, classes, first, single, brightness = (column[rows] for column in self._columns)
         return Points(x, y, z, classes, first, single, brightness, serial)
 
+    def drop(self, unwanted: np.ndarray) -> Points:
+        """Return the other points, without a copy: the last ones fill the gaps, so these are no longer valid."""
+        count = len(self) - np.count_nonzero(unwanted)
+        gaps, last = np.flatnonzero(unwanted[:count]), count + np.flatnonzero(~unwanted[count:])
+        for column in self._columns + (() if self.serial is None else (self.serial,)):
+            column[gaps] = column[last]
+        return self[:count]
+
     @property
     def _columns(self) -> tuple[np.ndarray, ...]:
         return self.x, self.y, self.z, self.classes, self.first, self.single, self.brightness

@@ -71,14 +71,15 @@ def make_scene(
     canopy: CanopySettings | None = None,
     terrain: TerrainSettings | None = None,
     dtm: Grid | None = None,
+    overwrite: bool = False,
 ) -> Scene | None:
     """Drop noise, find the terrain unless `dtm` gives it, and model the canopy.
 
-    Returns None if no point is left.
+    Returns None if no point is left. `overwrite` saves a copy of `points`, and spoils them.
     """
     canopy, z_values = canopy or CanopySettings(), (terrain or TerrainSettings()).z_values
-    points = _without(points, points.classes == NOISE)
-    points = _without(points, find_isolated(points))
+    points = _without(points, points.classes == NOISE, overwrite)
+    points = _without(points, find_isolated(points), overwrite)
     if not len(points) or (dtm is not None and np.isnan(dtm.values).all()):
         return None
     box = points.box
@@ -115,7 +116,9 @@ def canopy_surface(points: Points, values: np.ndarray, frame: Frame, settings: C
     return fill_by_idw(highest_points(points, values, frame))
 
 
-def _without(points: Points, unwanted: np.ndarray) -> Points:
+def _without(points: Points, unwanted: np.ndarray, overwrite: bool) -> Points:
+    if overwrite:
+        return points.drop(unwanted)
     return points[~unwanted] if unwanted.any() else points
 
 

@@ -5,8 +5,8 @@ from __future__ import annotations
 import os
 import sqlite3
 import struct
-from collections.abc import Iterable, Mapping
-from contextlib import closing
+from collections.abc import Iterable, Iterator, Mapping
+from contextlib import closing, contextmanager
 
 import numpy as np
 from osgeo import gdal, ogr
@@ -17,6 +17,7 @@ from ..core.points import batches
 from ..core.trees import Trees
 from .polygons import Polygons
 from .reference import Reference
+from .rtree import PackedIndex, quoted
 from .staging import writing, writing_through_gdal
 
 POINTS, POLYGONS, TABLE = ogr.wkbPoint, ogr.wkbMultiPolygon, ogr.wkbNone
@@ -42,7 +43,7 @@ def can_write(path: str) -> bool:
 class LayerWriter:
     """Fills a GeoPackage through SQLite, ten times faster than OGR can from Python.
 
-    OGR creates and indexes it, and converts it when `path` has another extension. `fields` maps
+    OGR creates it, and converts it when `path` has another extension. `fields` maps
     names to numpy types. NaN and empty text become NULL, and masked integers do too.
     """
 
@@ -54,14 +55,17 @@ class LayerWriter:
         self._package = path if self._driver == "GPKG" else f"{path}.gpkg"
         self._geometry, self._unit = geometry, reference.xy_unit
         self._fields = [name for name in fields if name.lower() not in ("fid", "geom")]
-        self._extent = np.array([np.inf, np.inf, -np.inf, -np.inf])
+        self._count, self._extent = 0, np.array([np.inf, np.inf, -np.inf, -np.inf])
+        indexed = "YES" if self._driver == "GPKG" and geometry != TABLE else "NO"
         with writing(path):
             dataset = gdal.GetDriverByName("GPKG").Create(self._package, 0, 0, 0, gdal.GDT_Unknown)
-            layer = dataset.CreateLayer(self._name, reference.system, geometry, ["SPATIAL_INDEX=NO"])
+            layer = dataset.CreateLayer(self._name, reference.system, geometry, [f"SPATIAL_INDEX={indexed}"])
             for name in self._fields:
                 layer.CreateField(ogr.FieldDefn(name, _field_type(np.dtype(fields[name]))))  # type: ignore[call-overload]
             layer.SyncToDisk()
             del layer, dataset
+        with self._database() as database:
+            self._index = PackedIndex(database, self._name) if indexed == "YES" else None
 
     def add(self, rows: Trees | Polygons | Columns) -> None:
         """Append trees to a point layer, polygons to a polygon layer, or columns to a table."""
@@ -69,30 +73,38 @@ class LayerWriter:
         count = len(rows) if isinstance(rows, (Trees, Polygons)) else len(next(iter(columns.values())))
         names = [*self._fields, *([] if self._geometry == TABLE else ["geom"])]
         slots = ", ".join("?" * len(names))
-        insert = f"INSERT INTO {_quoted(self._name)} ({', '.join(map(_quoted, names))}) VALUES ({slots})"
-        with writing(self._path), closing(sqlite3.connect(self._package)) as database:
-            database.executescript("PRAGMA synchronous = OFF; PRAGMA journal_mode = OFF")
+        insert = f"INSERT INTO {quoted(self._name)} ({', '.join(map(quoted, names))}) VALUES ({slots})"
+        with self._database() as database:
             system = database.execute("SELECT srs_id FROM gpkg_contents").fetchone()[0]
             for part in batches(count):
                 values = [self._plain(name, columns[name][part]) for name in self._fields]
                 if isinstance(rows, (Trees, Polygons)):
-                    values.append(self._blobs(rows.take(np.arange(part.start, part.stop)), system))
+                    blobs, boxes = self._blobs(rows.take(np.arange(part.start, part.stop)), system)
+                    values.append(blobs)
+                    if self._index is not None:
+                        self._index.add(database, self._count + 1 + np.arange(part.start, part.stop), boxes)
                 database.executemany(insert, zip(*values))
             if np.isfinite(self._extent).all():
                 update = "UPDATE gpkg_contents SET min_x = ?, min_y = ?, max_x = ?, max_y = ?"
                 database.execute(update, self._extent.tolist())
-            count_rows = f"SELECT coalesce(max(fid), 0) FROM {_quoted(self._name)}"
-            database.execute(f"UPDATE gpkg_ogr_contents SET feature_count = ({count_rows})")
-            database.commit()
+            self._count += count
+            database.execute("UPDATE gpkg_ogr_contents SET feature_count = ?", [self._count])
 
     def finish(self) -> None:
-        with writing_through_gdal(self._path):
-            if self._driver != "GPKG":
+        if self._index is not None:
+            with self._database() as database:
+                self._index.finish(database)
+        if self._driver != "GPKG":
+            with writing_through_gdal(self._path):
                 self._convert()
-            elif self._geometry != TABLE:
-                self._index()
-        if self._package != self._path:
             os.remove(self._package)
+
+    @contextmanager
+    def _database(self) -> Iterator[sqlite3.Connection]:
+        with writing(self._path), closing(sqlite3.connect(self._package)) as database:
+            database.executescript("PRAGMA synchronous = OFF; PRAGMA journal_mode = OFF")
+            yield database
+            database.commit()
 
     def _convert(self) -> None:
         options = ["ENCODING=UTF-8"] if self._driver == "ESRI Shapefile" else []
@@ -109,10 +121,6 @@ class LayerWriter:
         finally:
             checkpoint()
 
-    def _index(self) -> None:
-        dataset, name = gdal.OpenEx(self._package, gdal.OF_VECTOR | gdal.OF_UPDATE), self._name.replace("'", "''")
-        dataset.ReleaseResultSet(dataset.ExecuteSQL(f"SELECT CreateSpatialIndex('{name}', 'geom')"))
-
     def _plain(self, name: str, column: np.ndarray) -> list:
         if column.dtype.kind == "f":  # SQLite stores NaN as NULL.
             return np.round(column.astype(float), 3 if name in _MEASURES else 6).tolist()
@@ -123,8 +131,11 @@ class LayerWriter:
             return [f"'{text}" if text and text.startswith(("=", "+", "-", "@", "of:=")) else text for text in texts]
         return list(texts)
 
-    def _blobs(self, rows: Trees | Polygons, system: int) -> list[bytes]:
-        """Encode geometries as the GeoPackage standard asks: a header, for polygons their bounds, WKB."""
+    def _blobs(self, rows: Trees | Polygons, system: int) -> tuple[list[bytes], np.ndarray]:
+        """Encode geometries as the GeoPackage standard asks: a header, for polygons their bounds, WKB.
+
+        Also return their bounds.
+        """
         if isinstance(rows, Trees):
             corners = np.column_stack([rows.x, rows.y]).astype("<f8") / self._unit
             boxes, head = np.hstack([corners, corners]), struct.pack("<2sBBiBI", b"GP", 0, 1, system, 1, POINTS)
@@ -136,7 +147,7 @@ class LayerWriter:
             blobs = [head + bound + shape for bound, shape in zip(bounds, rows.wkb)]
         self._extent[:2] = np.minimum(self._extent[:2], boxes[:, :2].min(axis=0))
         self._extent[2:] = np.maximum(self._extent[2:], boxes[:, 2:].max(axis=0))
-        return blobs
+        return blobs, boxes
 
 
 def write_layer(path: str, rows: Trees | Polygons | Columns, reference: Reference | None = None) -> None:
@@ -159,7 +170,3 @@ def _field_type(kind: np.dtype) -> int:
     if kind.kind in "iub":
         return ogr.OFTInteger64 if kind.itemsize > 4 else ogr.OFTInteger
     return ogr.OFTReal if kind.kind == "f" else ogr.OFTString
-
-
-def _quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'

@@ -21,7 +21,7 @@ from .store import replacing
 from .together import together
 
 #: The side of a bin in metres. Millimetres within it fit 16 bits.
-BIN = 20
+BIN = 10
 _MM = BIN * 1000
 _RECORD = np.dtype([("x", "<u2"), ("y", "<u2"), ("z", "<f4")])
 _FIRST, _SINGLE = 128, 64

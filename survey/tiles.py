@@ -135,7 +135,8 @@ class TileTask:
         if source.dtm is not None:
             cell = min(max(source.dtm.frame.dx, source.canopy.resolution), 1.0)
             dtm = source.dtm.read_on(Frame.covering(points.box.grown(cell), cell), self.job.reference)
-        return points if self.outputs.cloud else None, make_scene(points, source.canopy, source.terrain, dtm)
+        scene = make_scene(points, source.canopy, source.terrain, dtm, overwrite=not self.outputs.cloud)
+        return points if self.outputs.cloud else None, scene
 
     def _read_rasters(self, wide: Box, scene: Scene | None) -> dict[str, Grid]:
         grids: dict[str, Grid] = {}

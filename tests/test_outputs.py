@@ -3,17 +3,19 @@
 import os
 import resource
 import signal
-from contextlib import contextmanager
+import sqlite3
+from contextlib import closing, contextmanager
 from pathlib import Path
 
 import numpy as np
 import pytest
-from osgeo import gdal
+from osgeo import gdal, ogr
 from qgis.core import QgsProcessingFeedback, QgsProcessingUtils, QgsRectangle, QgsVectorLayer
-from support import X0, Y0, cloud, cone, load, save, surface
+from support import UTM, X0, Y0, cloud, cone, load, points, save, surface
 
 from lidartrees.core.errors import InputError
 from lidartrees.core.trees import Trees
+from lidartrees.formats.layers import POINTS, LayerWriter
 
 OUTPUTS = {"TREES": "trees.gpkg", "CROWNS": "crowns.shp", "CHM": "chm.tif"}
 
@@ -113,3 +115,27 @@ def test_a_formula_stays_text_in_a_spreadsheet(run):
     trees = Trees({"x": np.array([X0]), "y": np.array([Y0]), "species": np.array(["=SUM(A1)"])})
     assert "'=SUM(A1)" in Path(save("trees.csv", trees)).read_text()
     assert load(save("trees.gpkg", trees))["species"].tolist() == ["=SUM(A1)"]
+
+
+@pytest.mark.parametrize("sizes", [(), (1,), (51,), (20, 32), (52, 3), (3000, 0, 40_000, 10)])
+def test_the_spatial_index_is_sound_and_can_be_edited(tmp_path, sizes):
+    path, places = str(tmp_path / 'a "b.gpkg'), np.random.default_rng(0).uniform(0, 1000, (sum(sizes), 2))
+    writer = LayerWriter(path, POINTS, {}, UTM)
+    for part in np.split(places, np.cumsum(sizes, dtype=int))[:-1]:
+        writer.add(points(*part.T))
+    writer.finish()
+    dataset = ogr.Open(path, update=1)
+    layer = dataset.GetLayer()
+    assert layer.TestCapability(ogr.OLCFastSpatialFilter) and layer.GetFeatureCount() == len(places)
+    added = ogr.Feature(layer.GetLayerDefn())
+    added.SetGeometry(ogr.CreateGeometryFromWkt(f"POINT ({X0 + 300} {Y0 + 300})"))
+    layer.CreateFeature(added)
+    for fid in range(1, min(len(places), 100), 2):
+        layer.DeleteFeature(fid)
+        places[fid - 1] = -1
+    layer.SetSpatialFilterRect(X0 + 200, Y0 + 100, X0 + 700, Y0 + 900)
+    inside = ((places > (200, 100)) & (places < (700, 900))).all(axis=1)
+    assert sorted(feature.GetFID() for feature in layer) == [*np.flatnonzero(inside) + 1, len(places) + 1]
+    del layer, dataset
+    with closing(sqlite3.connect(path)) as database:
+        assert database.execute("SELECT rtreecheck(?)", ['rtree_a "b_geom']).fetchone() == ("ok",)

@@ -14,6 +14,7 @@ from scipy import ndimage
 from ..barilotti.curvature import curvatures
 from ..grid import Frame
 from ..points import Points, batches
+from .model import Network
 from .voxels import CELL, Candidates, Voxels
 
 # A crown's skin is its first returns within this many metres of their cell's top, and above the shrubs.
@@ -29,7 +30,15 @@ _DOWN, _ACROSS = (steps[np.hypot(*np.mgrid[-4:5, -4:5]) * CELL <= _RINGS[-1]] fo
 _APART = np.hypot(_DOWN, _ACROSS) * CELL
 _TERMS = np.array([_DOWN**0, _ACROSS, _DOWN, _ACROSS**2 / 2, _ACROSS * _DOWN, _DOWN**2 / 2]).T
 _TERMS *= CELL ** np.array([0, 1, 1, 2, 2, 2])
-_PRODUCTS = (_TERMS[:, :, None] * _TERMS[:, None]).reshape(len(_TERMS), -1)
+
+
+def _linear(matrix: np.ndarray, bias: np.ndarray | float = 0.0) -> Network:
+    return Network(((matrix[None].astype(np.float32), np.ravel(bias).astype(np.float32)),))
+
+
+# From weights to the normal equations with a ridge, from weighted heights to their right side, and back to heights.
+_NORMAL = _linear((_TERMS[:, :, None] * _TERMS[:, None]).reshape(len(_TERMS), -1), 0.02 * np.eye(6))
+_RIGHT, _SURFACE = _linear(_TERMS), _linear(_TERMS.T)
 
 
 @dataclass(frozen=True)
@@ -97,17 +106,27 @@ class Foliage:
             columns += [((ring > -depth).sum(axis=1) + 0.5) / (known + 1) for depth in _DEPTHS]
         usable = (rise < 1) & (rise > -0.6 * tops.height[:, None])
         for radius in _FIT_RADII:
-            columns += _cap_shape(np.where(usable, rise, 0), usable * (1 - (_APART / radius) ** 3).clip(0) ** 3)
+            tricube = (1 - (_APART / radius) ** 3).clip(0).astype(np.float32) ** 3
+            columns += _cap_shape(np.where(usable, rise, 0), usable * tricube)
         return np.array(columns, np.float32).T
 
 
 def _cap_shape(rise: np.ndarray, weight: np.ndarray) -> list[np.ndarray]:
     """Fit a second-order surface twice, the second time without the holes, and describe its curvature."""
     for _ in range(2):
-        normal = (weight @ _PRODUCTS).reshape(-1, 6, 6) + 0.02 * np.eye(6)
-        fitted = np.linalg.solve(normal, ((weight * rise) @ _TERMS)[..., None])[..., 0]
-        residual = rise - fitted @ _TERMS.T
+        fitted = _solve(_NORMAL(weight).T.reshape(6, 6, len(rise)), _RIGHT(weight * rise).T).T
+        residual = rise - _SURFACE(fitted)
         roughness = np.sqrt((weight * residual**2).sum(axis=1) / (weight.sum(axis=1) + 0.1))
         weight = weight * (residual > -np.maximum(1, 2 * roughness)[:, None])
     level, p, q, r, s, t = fitted.T
     return [np.arcsinh(value) for value in (*curvatures(p, q, r, s, t), (r + t) / 2, np.hypot(p, q), level, roughness)]
+
+
+def _solve(normal: np.ndarray, right: np.ndarray) -> np.ndarray:
+    """Solve positive definite systems, one a last index, by elimination. LAPACK is slow on many small ones."""
+    system = np.concatenate([normal, right[:, None]], axis=1).astype(float, order="C")
+    for index in range(len(system)):
+        row = system[index] / system[index, index]
+        system -= system[:, index, None] * row
+        system[index] = row
+    return system[:, -1]

@@ -64,7 +64,7 @@ class Candidates:
 
 def slice_position(height: np.ndarray) -> np.ndarray:
     """Return heights in slices, which are 0.6 m thick at the ground and 1.7 m at 40 m."""
-    return np.minimum(np.float32(36) * np.log1p(np.maximum(height, 0) * np.float32(0.05)), np.float32(_SLICES - 1))
+    return np.minimum(np.float32(36) * np.log(1 + np.maximum(height, 0) * np.float32(0.05)), np.float32(_SLICES - 1))
 
 
 def voxelise(points: Points, heights: np.ndarray) -> tuple[Voxels, Candidates]:

@@ -1,0 +1,94 @@
+"""The spatial index of a GeoPackage layer, packed from the leaves up as rows arrive.
+
+SQLite inserts into an R-tree about 50,000 boxes a second, which would be a tenth of a whole run.
+This writes the nodes in SQLite's own layout: the depth (in the root) and the count as 16 bits, then
+for each entry a 64-bit id and four 32-bit floats, all big-endian.
+"""
+
+from __future__ import annotations
+
+import math
+import sqlite3
+import struct
+
+import numpy as np
+
+_ENTRY = np.dtype([("id", ">i8"), ("west", ">f4"), ("east", ">f4"), ("south", ">f4"), ("north", ">f4")])
+_ROOT = 1
+
+
+def quoted(name: str) -> str:
+    return '"' + name.replace('"', '""') + '"'
+
+
+class PackedIndex:
+    """Fills the empty index that OGR made for `layer`. Its triggers, which need OGR, are away until `finish`."""
+
+    def __init__(self, database: sqlite3.Connection, layer: str) -> None:
+        self._nodes, self._rows, self._parents = (
+            quoted(f"rtree_{layer}_geom_{part}") for part in ("node", "rowid", "parent")
+        )
+        triggers = "SELECT name, sql FROM sqlite_master WHERE type = 'trigger' AND name LIKE 'rtree%'"
+        self._triggers = dict(database.execute(triggers).fetchall())
+        for name in self._triggers:
+            database.execute(f"DROP TRIGGER {quoted(name)}")
+        self._size = database.execute(f"SELECT length(data) FROM {self._nodes}").fetchone()[0]
+        self._fanout, self._last_node = (self._size - 4) // _ENTRY.itemsize, _ROOT
+        self._leaves, self._waiting = [np.zeros(0, _ENTRY)], np.zeros(0, _ENTRY)
+
+    def add(self, database: sqlite3.Connection, ids: np.ndarray, boxes: np.ndarray) -> None:
+        """Take the ids of rows, and their west, south, east and north."""
+        entries = np.zeros(len(ids), _ENTRY)
+        entries["id"] = ids
+        for side, exact, outwards in zip(("west", "south", "east", "north"), boxes.T, (-1, -1, 1, 1)):
+            near = exact.astype(np.float32)
+            entries[side] = np.where(
+                (near - exact) * outwards < 0, np.nextafter(near, np.float32(outwards * np.inf)), near
+            )
+        self._waiting = _joined([self._waiting, entries])
+        if len(self._waiting) > self._fanout:
+            self._leaves.append(self._pack(database, self._waiting, self._rows))
+            self._waiting = self._waiting[:0]
+
+    def finish(self, database: sqlite3.Connection) -> None:
+        level, depth = self._waiting, 0
+        if len(self._leaves) > 1:
+            level, depth = _joined([*self._leaves, self._pack(database, level, self._rows)]), 1
+        while len(level) > self._fanout:
+            level, depth = self._pack(database, level, self._parents), depth + 1
+        database.execute(f"UPDATE {self._nodes} SET data = ? WHERE nodeno = ?", (self._blob(level, depth), _ROOT))
+        self._link(database, self._parents if depth else self._rows, level["id"], np.full(len(level), _ROOT))
+        for trigger in self._triggers.values():
+            database.execute(trigger)
+
+    def _pack(self, database: sqlite3.Connection, entries: np.ndarray, links: str) -> np.ndarray:
+        """Write neighbouring entries into nodes (sort-tile-recursive), and return an entry for each node."""
+        starts = np.arange(0, len(entries), self._fanout)
+        nodes = np.zeros(len(starts), _ENTRY)
+        if not len(nodes):
+            return nodes
+        west, south = entries["west"].astype(float), entries["south"].astype(float)
+        strips = math.sqrt(len(nodes) * (np.ptp(west) + 1e-9) / (np.ptp(south) + 1e-9))
+        in_strip = self._fanout * math.ceil(len(nodes) / max(strips, 1))
+        entries = entries[np.lexsort((south, np.argsort(np.argsort(west)) // in_strip))]
+        nodes["id"], self._last_node = self._last_node + 1 + np.arange(len(nodes)), self._last_node + len(nodes)
+        for side, extreme in zip(("west", "south", "east", "north"), (np.minimum, np.minimum, np.maximum, np.maximum)):
+            nodes[side] = extreme.reduceat(entries[side].astype(np.float32), starts)
+        blobs = (self._blob(entries[start : start + self._fanout]) for start in starts)
+        database.executemany(f"INSERT INTO {self._nodes} VALUES (?, ?)", zip(nodes["id"].tolist(), blobs))
+        self._link(database, links, entries["id"], np.repeat(nodes["id"], self._fanout)[: len(entries)])
+        return nodes
+
+    def _blob(self, entries: np.ndarray, depth: int = 0) -> bytes:
+        return (struct.pack(">HH", depth, len(entries)) + entries.tobytes()).ljust(self._size, b"\0")
+
+    @staticmethod
+    def _link(database: sqlite3.Connection, table: str, children: np.ndarray, parents: np.ndarray) -> None:
+        order = np.argsort(children)
+        database.executemany(
+            f"INSERT INTO {table} VALUES (?, ?)", zip(children[order].tolist(), parents[order].tolist())
+        )
+
+
+def _joined(parts: list[np.ndarray]) -> np.ndarray:
+    return np.concatenate(parts).astype(_ENTRY)  # Joining alone would change the byte order.

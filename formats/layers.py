@@ -17,7 +17,8 @@ from ..core.points import batches
 from ..core.trees import Trees
 from .polygons import Polygons
 from .reference import Reference
-from .rtree import PackedIndex, quoted
+from .rtree import PackedIndex
+from .sqlite import insert_rows, quoted
 from .staging import writing, writing_through_gdal
 
 POINTS, POLYGONS, TABLE = ogr.wkbPoint, ogr.wkbMultiPolygon, ogr.wkbNone
@@ -65,6 +66,9 @@ class LayerWriter:
             layer.SyncToDisk()
             del layer, dataset
         with self._database() as database:
+            # The triggers need OGR's own functions, so they are away until `finish`.
+            self._triggers = dict(database.execute("SELECT name, sql FROM sqlite_master WHERE type = 'trigger'"))
+            database.executescript("".join(f"DROP TRIGGER {quoted(name)};" for name in self._triggers))
             self._index = PackedIndex(database, self._name) if indexed == "YES" else None
 
     def add(self, rows: Trees | Polygons | Columns) -> None:
@@ -72,8 +76,7 @@ class LayerWriter:
         columns = rows.columns if isinstance(rows, (Trees, Polygons)) else rows
         count = len(rows) if isinstance(rows, (Trees, Polygons)) else len(next(iter(columns.values())))
         names = [*self._fields, *([] if self._geometry == TABLE else ["geom"])]
-        slots = ", ".join("?" * len(names))
-        insert = f"INSERT INTO {quoted(self._name)} ({', '.join(map(quoted, names))}) VALUES ({slots})"
+        target = f"{quoted(self._name)} ({', '.join(map(quoted, names))})"
         with self._database() as database:
             system = database.execute("SELECT srs_id FROM gpkg_contents").fetchone()[0]
             for part in batches(count):
@@ -83,7 +86,7 @@ class LayerWriter:
                     values.append(blobs)
                     if self._index is not None:
                         self._index.add(database, self._count + 1 + np.arange(part.start, part.stop), boxes)
-                database.executemany(insert, zip(*values))
+                insert_rows(database, target, values)
             if np.isfinite(self._extent).all():
                 update = "UPDATE gpkg_contents SET min_x = ?, min_y = ?, max_x = ?, max_y = ?"
                 database.execute(update, self._extent.tolist())
@@ -91,9 +94,11 @@ class LayerWriter:
             database.execute("UPDATE gpkg_ogr_contents SET feature_count = ?", [self._count])
 
     def finish(self) -> None:
-        if self._index is not None:
-            with self._database() as database:
+        with self._database() as database:
+            if self._index is not None:
                 self._index.finish(database)
+            for trigger in self._triggers.values():
+                database.execute(trigger)
         if self._driver != "GPKG":
             with writing_through_gdal(self._path):
                 self._convert()

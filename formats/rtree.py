@@ -13,25 +13,20 @@ import struct
 
 import numpy as np
 
+from .sqlite import insert_rows, quoted
+
 _ENTRY = np.dtype([("id", ">i8"), ("west", ">f4"), ("east", ">f4"), ("south", ">f4"), ("north", ">f4")])
+_SIDES = {"west": -1, "south": -1, "east": 1, "north": 1}
 _ROOT = 1
 
 
-def quoted(name: str) -> str:
-    return '"' + name.replace('"', '""') + '"'
-
-
 class PackedIndex:
-    """Fills the empty index that OGR made for `layer`. Its triggers, which need OGR, are away until `finish`."""
+    """Fills the empty index that OGR made for `layer`."""
 
     def __init__(self, database: sqlite3.Connection, layer: str) -> None:
         self._nodes, self._rows, self._parents = (
             quoted(f"rtree_{layer}_geom_{part}") for part in ("node", "rowid", "parent")
         )
-        triggers = "SELECT name, sql FROM sqlite_master WHERE type = 'trigger' AND name LIKE 'rtree%'"
-        self._triggers = dict(database.execute(triggers).fetchall())
-        for name in self._triggers:
-            database.execute(f"DROP TRIGGER {quoted(name)}")
         self._size = database.execute(f"SELECT length(data) FROM {self._nodes}").fetchone()[0]
         self._fanout, self._last_node = (self._size - 4) // _ENTRY.itemsize, _ROOT
         self._leaves, self._waiting = [np.zeros(0, _ENTRY)], np.zeros(0, _ENTRY)
@@ -40,7 +35,7 @@ class PackedIndex:
         """Take the ids of rows, and their west, south, east and north."""
         entries = np.zeros(len(ids), _ENTRY)
         entries["id"] = ids
-        for side, exact, outwards in zip(("west", "south", "east", "north"), boxes.T, (-1, -1, 1, 1)):
+        for (side, outwards), exact in zip(_SIDES.items(), boxes.T):
             near = exact.astype(np.float32)
             entries[side] = np.where(
                 (near - exact) * outwards < 0, np.nextafter(near, np.float32(outwards * np.inf)), near
@@ -58,8 +53,6 @@ class PackedIndex:
             level, depth = self._pack(database, level, self._parents), depth + 1
         database.execute(f"UPDATE {self._nodes} SET data = ? WHERE nodeno = ?", (self._blob(level, depth), _ROOT))
         self._link(database, self._parents if depth else self._rows, level["id"], np.full(len(level), _ROOT))
-        for trigger in self._triggers.values():
-            database.execute(trigger)
 
     def _pack(self, database: sqlite3.Connection, entries: np.ndarray, links: str) -> np.ndarray:
         """Write neighbouring entries into nodes (sort-tile-recursive), and return an entry for each node."""
@@ -72,8 +65,8 @@ class PackedIndex:
         in_strip = self._fanout * math.ceil(len(nodes) / max(strips, 1))
         entries = entries[np.lexsort((south, np.argsort(np.argsort(west)) // in_strip))]
         nodes["id"], self._last_node = self._last_node + 1 + np.arange(len(nodes)), self._last_node + len(nodes)
-        for side, extreme in zip(("west", "south", "east", "north"), (np.minimum, np.minimum, np.maximum, np.maximum)):
-            nodes[side] = extreme.reduceat(entries[side].astype(np.float32), starts)
+        for side, outwards in _SIDES.items():
+            nodes[side] = outwards * np.maximum.reduceat(outwards * entries[side], starts)
         blobs = (self._blob(entries[start : start + self._fanout]) for start in starts)
         database.executemany(f"INSERT INTO {self._nodes} VALUES (?, ?)", zip(nodes["id"].tolist(), blobs))
         self._link(database, links, entries["id"], np.repeat(nodes["id"], self._fanout)[: len(entries)])
@@ -85,9 +78,7 @@ class PackedIndex:
     @staticmethod
     def _link(database: sqlite3.Connection, table: str, children: np.ndarray, parents: np.ndarray) -> None:
         order = np.argsort(children)
-        database.executemany(
-            f"INSERT INTO {table} VALUES (?, ?)", zip(children[order].tolist(), parents[order].tolist())
-        )
+        insert_rows(database, table, [children[order].tolist(), parents[order].tolist()])
 
 
 def _joined(parts: list[np.ndarray]) -> np.ndarray:

@@ -67,12 +67,12 @@ class Foliage:
             lowest = np.maximum(voxels.top.ravel().take(cell) - _SKIN, _SHRUBS)
             skin = np.flatnonzero(points.first[rows] & (heights[rows] > lowest))
             key = cell.take(skin) + points.single[rows].take(skin) * voxels.top.size
-            parts.append((key, points.brightness[rows].take(skin)))
+            parts.append((key.astype(np.int32), points.brightness[rows].take(skin)))
         key, level = map(np.concatenate, zip(*parts))
         block = blocks.flat_cells(*np.broadcast_arrays(*frame.centres(*np.ogrid[: frame.rows, : frame.cols]))).ravel()
         # These are sums of whole numbers, so the order of the points cannot show.
         cells, nearby = [], []
-        for weights in (None, level, np.square(level, dtype=float)):
+        for weights in (None, level, np.square(level, dtype=np.uint16)):
             sums = np.bincount(key, weights, 2 * len(block)).reshape(2, -1)
             cells.append(sums.astype(np.float32))
             coarse = np.reshape(

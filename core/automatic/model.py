@@ -30,8 +30,9 @@ class Network:
         """Return one row of outputs for each row of inputs."""
         # Products of one small size round alike wherever a row falls, and keep BLAS on one thread.
         count, width = inputs.shape
-        values = np.zeros((-(-count // _BATCH), 1, _BATCH, width), np.float32)
-        values.reshape(-1, width)[:count] = inputs
+        values = np.zeros_like(inputs, np.float32, shape=(count + -count % _BATCH, width))  # No transposing copy.
+        values[:count] = inputs
+        values = values.reshape(-1, 1, _BATCH, width)
         for depth, (weights, bias) in enumerate(self.layers):
             values = (np.maximum(values, 0, out=values) if depth else values) @ weights
             values += bias

@@ -5,12 +5,26 @@ from __future__ import annotations
 from dataclasses import dataclass
 
 import numpy as np
+from scipy.linalg.blas import sgemm
 
 #: The outputs of `Model.screen` and `Model.judge`: three logits, and the log of dbh over `usual_dbh`.
 #: The last two are learned only because that helps the first two and the rivals' features.
 STEM, CROWN, CONIFER, DBH = range(4)
 
-_BATCH = 32
+# OpenBLAS keeps a product of this many multiplications on the calling thread.
+_ONE_THREAD, _PADDING = 262_144, 256
+
+
+def _product(rows: np.ndarray, matrix: np.ndarray) -> np.ndarray:
+    """Multiply in blocks of one size, which round alike wherever a row falls.
+
+    This avoids numpy's own product, which QGIS on Linux binds to the ten times slower CBLAS of GSL.
+    """
+    block = min(_PADDING, 2 ** int(np.log2(max(_ONE_THREAD // matrix.size, 1))))
+    result, turned = np.empty((len(rows), matrix.shape[1]), np.float32), np.asfortranarray(matrix.T)
+    for part, out in zip(*(own.reshape(-1, block, own.shape[1]).swapaxes(1, 2) for own in (rows, result))):
+        sgemm(1.0, turned, part, 0.0, out, 0, 0, 1)  # The last argument makes it write into `out`.
+    return result
 
 
 @dataclass(frozen=True, eq=False)
@@ -28,15 +42,16 @@ class Network:
 
     def __call__(self, inputs: np.ndarray) -> np.ndarray:
         """Return one row of outputs for each row of inputs."""
-        # Products of one small size round alike wherever a row falls, and keep BLAS on one thread.
-        count, width = inputs.shape
-        values = np.zeros_like(inputs, np.float32, shape=(count + -count % _BATCH, width))  # No transposing copy.
-        values[:count] = inputs
-        values = values.reshape(-1, 1, _BATCH, width)
-        for depth, (weights, bias) in enumerate(self.layers):
-            values = (np.maximum(values, 0, out=values) if depth else values) @ weights
-            values += bias
-        return values.mean(axis=1).reshape(-1, values.shape[-1])[:count]
+        count, members = len(inputs), len(self.layers[0][0])
+        padded = np.zeros((count + -count % _PADDING, self.inputs), np.float32)
+        padded[:count], total = inputs, np.zeros((count, self.layers[-1][0].shape[2]), np.float32)
+        for member in range(members):
+            values = padded
+            for depth, (weights, bias) in enumerate(self.layers):
+                values = _product(np.maximum(values, 0, out=values) if depth else values, weights[member])
+                values += bias[member]
+            total += values[:count]
+        return total / np.float32(members)
 
     @classmethod
     def mean_of(cls, networks: list[Network]) -> Network:

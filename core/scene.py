@@ -49,6 +49,8 @@ class Scene:
         The terrain and the canopy height on one frame; `chm` is NaN in voids.
     seen
         Which of the `SAW_` cases the points showed.
+    canopy
+        How `chm` was made.
     """
 
     points: Points
@@ -57,6 +59,7 @@ class Scene:
     dtm: Grid
     chm: Grid
     seen: frozenset[str] = frozenset()
+    canopy: CanopySettings | None = None
     _filled: dict[float, Grid] = field(default_factory=dict, init=False, repr=False, compare=False)
 
     def pit_free(self, depth: float = HoleSettings.depth) -> Grid:
@@ -96,7 +99,7 @@ def make_scene(
     chm = canopy_surface(points, heights, frame, canopy)
     np.maximum(chm.values, 0, out=chm.values)
     level = ground.resampled(frame)
-    return Scene(points, heights, ground, level.like(fill_nearest(level.values)), chm, frozenset(seen))
+    return Scene(points, heights, ground, level.like(fill_nearest(level.values)), chm, frozenset(seen), canopy)
 
 
 def heights_above(terrain: Grid, points: Points) -> np.ndarray:

@@ -22,7 +22,7 @@ WEIGHTS = Path(__file__).with_name("weights.json")
 #: Of both files. It stands for the features that the networks take: other features need another version.
 VERSION = 1
 
-_NETWORKS = ("screen", "extent", "judge", "species", "girth")
+_NETWORKS = ("gate", "screen", "extent", "judge", "species", "girth")
 _CALIBRATION = "lidartrees calibration"
 _LARGEST_FILE = 20_000_000
 _LARGEST_SHIFT, _LARGEST_COEFFICIENT = 4.0, 1e4
@@ -69,8 +69,8 @@ def _model_of(content: dict[str, Any]) -> Model:
             raise ValueError("not a number")
         return weights, bias
 
-    screen, extent, judge, species, girth = (Network(tuple(map(layer, content[name]))) for name in _NETWORKS)
-    return Model(screen, extent, judge, species, girth)
+    gate, screen, extent, judge, species, girth = (Network(tuple(map(layer, content[name]))) for name in _NETWORKS)
+    return Model(gate, screen, extent, judge, species, girth)
 
 
 def _widths(model: Model) -> list[tuple[int, int]]:

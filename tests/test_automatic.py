@@ -5,6 +5,7 @@ import pytest
 from support import X0, Y0, assert_same_trees, cloud, cone, dome, load
 
 from lidartrees.core.accuracy.matching import match_in_3d
+from lidartrees.core.automatic.foliage import Foliage
 from lidartrees.core.automatic.method import AutomaticMethod
 from lidartrees.core.automatic.voxels import slice_position, voxelise
 from lidartrees.core.points import Points
@@ -139,3 +140,19 @@ def test_a_real_plot_has_its_tallest_field_trees(data):
     trees = trees_of(LasFile.open(str(data / "chablais" / "clouds" / "chablais3.laz"), "EPSG:2154").read())
     stems = replace(trees, columns={name: table[name] for name in ("x", "y", "height")})
     assert (match_in_3d(stems, trees)[table["height"] > 20] >= 0).mean() > 0.85
+
+
+def test_a_network_equals_its_plain_products():
+    network, inputs = load_model().judge, np.random.default_rng(0).normal(size=(300, load_model().judge.inputs))
+    values = inputs
+    for depth, (weights, bias) in enumerate(network.layers):
+        values = (values.clip(0) if depth else values) @ weights + bias
+    assert network(inputs) == pytest.approx(values.mean(axis=0), rel=1e-3, abs=1e-3)
+
+
+def test_the_foliage_of_a_paraboloid_has_its_curvature():
+    x, y = np.mgrid[-10:10.1:0.5, -10:10.1:0.5].reshape(2, -1)
+    points = Points.of(X0 + 0.25 + x, Y0 + 0.25 + y, np.maximum(20 - (x**2 + y**2) / (2 * 2.5), 0))
+    voxels, tops = voxelise(points, points.z)
+    gauss, mean = np.sinh(Foliage.of(points, points.z, voxels).describe(tops[tops.height == 20])[0, -8:-6])
+    assert (gauss, mean) == pytest.approx((1 / 2.5**2, -1 / 2.5), rel=0.02)

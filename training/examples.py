@@ -7,7 +7,7 @@ from dataclasses import dataclass, fields
 import numpy as np
 from skimage.measure import points_in_poly
 
-from lidartrees.core.automatic.features import describe, profile_features
+from lidartrees.core.automatic.features import describe, glance, profile_features
 from lidartrees.core.automatic.foliage import Foliage
 from lidartrees.core.automatic.voxels import voxelise
 
@@ -27,6 +27,7 @@ class Examples:
     unless they match a stem. A link is a row of candidate, known tree and misfit.
     """
 
+    glances: np.ndarray
     features: np.ndarray
     profiles: np.ndarray
     foliage: np.ndarray
@@ -73,6 +74,7 @@ def _examples(plot: Plot) -> Examples:
         counted = points_in_poly(place[:, :2], plot.outline) & (tops.height >= 5)
     stems, boxes = (np.zeros((0, 5)) if known is None else known.copy() for known in (plot.stems, plot.boxes))
     return Examples(
+        glance(voxels, tops).T.copy(),
         features.T.copy(),
         profile_features(voxels, tops).T.copy(),
         Foliage.of(points, points.z, voxels).describe(tops),

@@ -47,7 +47,9 @@ def fit_model(examples: Examples, seed: int, left_out: Collection[str] = ()) -> 
     species = _fit_species(foliage, targets[:, CONIFER], weights[:, CONIFER] * np.where(is_field, 1, 0.4), random)
     known = weights[:, DBH] > 0
     girth = _fit_girth(np.hstack([own[known], foliage[known]]), height[known], np.exp(targets[known, DBH]), random)
-    return Model(screen, extent, judge, species, girth)
+    passes = passes_screen(rating)[:, None].astype(np.float32)
+    gate = Learner(examples.glances, (24, 1), 1, 4000, random, 0.02, 0.02).learn(passes, trust[:, None])
+    return Model(gate, screen, extent, judge, species, girth)
 
 
 def _fit_species(foliage: np.ndarray, conifer: np.ndarray, weight: np.ndarray, random: np.random.Generator) -> Network:

@@ -36,6 +36,20 @@ _BANDS = np.array([0.07, 0.25, 0.45, 0.6, 0.75, 0.88, 1.05], np.float32)
 _BYTE_BITS = _WINDOW_BITS[:256, :8].copy().view(np.uint64).ravel()
 
 
+def glance(voxels: Voxels, tops: Candidates) -> np.ndarray:
+    """Return the few features that are cheap, and tell most branches from tops."""
+    height, around = tops.height, (_DOWN * voxels.frame.cols + _ACROSS)[_RING == 0, None] + tops.cell
+    own = [
+        np.log(height),
+        slice_position(height) % 1,
+        *(_squashed(level.ravel().take(tops.cell) - height, height) for level in (voxels.top, voxels.smooth)),
+        _squashed(voxels.surface.ravel().take(around).max(axis=0) - height, height),
+        np.sqrt(voxels.filled.ravel().take(around).sum(axis=0, dtype=np.float32)),
+    ]
+    counts = _layer_counts(voxels, tops, 3).sum(axis=1, dtype=np.uint8).reshape(24, len(tops))
+    return np.vstack([own, np.sqrt(counts, dtype=np.float32)])
+
+
 def describe(voxels: Voxels, tops: Candidates) -> tuple[np.ndarray, np.ndarray]:
     """Return the features that do not depend on direction, and the rays: (ray, radius, candidate)."""
     height = tops.height
@@ -129,20 +143,24 @@ def _near_features(voxels: Voxels, tops: Candidates) -> np.ndarray:
     return np.array(rows)
 
 
-def _voxel_features(voxels: Voxels, tops: Candidates, density: np.ndarray) -> np.ndarray:
-    """Count the filled voxels by ring and layer, and measure how lopsided they lie."""
+def _layer_counts(voxels: Voxels, tops: Candidates, rings: int) -> np.ndarray:
+    """Count the filled voxels of the first rings, as (ring, quarter, layer, candidate)."""
     first = slice_position(tops.height).astype(np.intp) - _BELOW
     up, down = np.maximum(-first, 0).astype(np.uint64), np.maximum(first, 0).astype(np.uint64)
-    packed = np.zeros((len(_RINGS), 4, len(tops)), np.uint64)
-    whole = np.zeros((len(_RINGS), len(tops)), np.float32)
-    steps = _DOWN * voxels.frame.cols + _ACROSS
-    for ring, quarter in np.ndindex(packed.shape[:2]):
+    packed, steps = np.zeros((rings, 4, len(tops)), np.uint64), _DOWN * voxels.frame.cols + _ACROSS
+    for ring, quarter in np.ndindex(rings, 4):
         cells = steps[(ring == _RING) & (quarter == _QUARTER), None] + tops.cell
         window = (voxels.columns.ravel().take(cells) >> down << up).astype(np.uint16)
         packed[ring, quarter] = _LAYER_COUNTS.take(window).sum(axis=0)
-        whole[ring] += voxels.filled.ravel().take(cells).sum(axis=0, dtype=np.uint16)
-    counts = packed.view(np.uint8).reshape(len(_RINGS), 4, len(tops), 8).transpose(0, 1, 3, 2)
-    counts = counts.astype(np.float32, order="C")
+    return packed.view(np.uint8).reshape(rings, 4, len(tops), 8).transpose(0, 1, 3, 2)
+
+
+def _voxel_features(voxels: Voxels, tops: Candidates, density: np.ndarray) -> np.ndarray:
+    """Count the filled voxels by ring and layer, and measure how lopsided they lie."""
+    counts = _layer_counts(voxels, tops, len(_RINGS)).astype(np.float32, order="C")
+    steps = (_DOWN * voxels.frame.cols + _ACROSS)[:, None]
+    cells = (steps[ring == _RING] + tops.cell for ring in range(len(_RINGS)))
+    whole = np.array([voxels.filled.ravel().take(own).sum(axis=0, dtype=np.uint16) for own in cells], np.float32)
     expected = _RING_CELLS[:, None] * density
     rows = [np.sqrt(counts.sum(axis=1) / expected[:, None]).reshape(-1, len(tops)), np.sqrt(whole / expected)]
     for rings in (counts[:3].sum(axis=0), counts[3:].sum(axis=0)):

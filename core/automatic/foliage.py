@@ -33,7 +33,7 @@ _TERMS *= CELL ** np.array([0, 1, 1, 2, 2, 2])
 
 
 def _linear(matrix: np.ndarray, bias: np.ndarray | float = 0.0) -> Network:
-    return Network(((matrix[None].astype(np.float32), np.ravel(bias).astype(np.float32)),))
+    return Network(((matrix[None].astype(np.float32), np.reshape(bias, (1, 1, -1)).astype(np.float32)),))
 
 
 # From weights to the normal equations with a ridge, from weighted heights to their right side, and back to heights.

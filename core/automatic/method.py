@@ -13,6 +13,7 @@ from ..grid import Frame, Grid
 from ..method import Method
 from ..scene import Scene
 from ..settings.automatic import AutomaticSettings
+from ..settings.canopy import CanopySettings
 from ..trees import Crowns, Trees
 from .apexes import exposure, true_apexes
 from .foliage import Foliage
@@ -24,6 +25,8 @@ from .voxels import CELL, Candidates, Voxels, voxelise
 
 #: How far the sensitivity moves the logits from one end of its range to the other.
 SENSITIVITY_SPAN = 4.0
+
+_OWN_CHM = CanopySettings(CELL)
 
 
 @dataclass(frozen=True)
@@ -47,7 +50,7 @@ class AutomaticMethod(Method):
         return self.model.calibration.shift + SENSITIVITY_SPAN * (self.detection.sensitivity - 0.5)
 
     def detect(self, scene: Scene) -> Crowns:
-        voxels, tops = voxelise(scene.points, scene.heights)
+        voxels, tops = voxelise(scene.points, scene.heights, scene.chm if scene.canopy == _OWN_CHM else None)
         rated = rate(voxels, tops, self.model, self.shift)
         crowns, terms = self.choose(scene, Foliage.of(scene.points, scene.heights, voxels), rated)
         return crowns.plus(**traits(terms, self.model.calibration))

@@ -83,8 +83,10 @@ class Model:
 
     Attributes
     ----------
+    gate
+        Gives from a glance the logit that a candidate will pass the screen, which spares half of them that work.
     screen
-        Rates every candidate on its own.
+        Rates a candidate on its own.
     extent
         Gives the log of the distance, in metres, from a top to one side of its crown.
     judge
@@ -95,6 +97,7 @@ class Model:
         Gives, from a tree's own features and its foliage, its dbh over `usual_dbh`.
     """
 
+    gate: Network
     screen: Network
     extent: Network
     judge: Network

@@ -7,7 +7,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from ..points import batches
-from .features import describe, profile_features, side_features
+from .features import describe, glance, profile_features, side_features
 from .model import CROWN, STEM, Model
 from .rivals import RIVAL_REACH, Shortlist, passes_screen, rival_features
 from .voxels import CELL, Candidates, Voxels
@@ -15,6 +15,8 @@ from .voxels import CELL, Candidates, Voxels
 # A tree is a likely stem or a likely crown. The logit of a crown is lower for the same evidence,
 # because the judge also asks that its outline be right.
 _LEAST_STEM, _LEAST_CROWN = -0.2, -0.7
+# The gate then loses about one tree in two hundred.
+_LEAST_GATE = -2.6
 
 
 @dataclass(frozen=True)
@@ -35,7 +37,7 @@ def verdict(logits: np.ndarray, shift: float) -> tuple[np.ndarray, np.ndarray]:
 
 def rate(voxels: Voxels, tops: Candidates, model: Model, shift: float) -> Rated:
     """Screen and judge the candidates, and keep those that are trees at this `shift`."""
-    tops, features, rating, sides = _screened(voxels, tops, model)
+    tops, features, rating, sides = _screened(voxels, _gated(voxels, tops, model), model)
     row, col = np.divmod(tops.cell, voxels.frame.cols)
     parts = [(np.zeros(0, np.intp), np.zeros((0, 2), np.float32))]
     for own in batches(len(tops), 12_000):
@@ -50,6 +52,13 @@ def rate(voxels: Voxels, tops: Candidates, model: Model, shift: float) -> Rated:
         parts.append((own.start + kept, logits[kept]))
     kept, logits = (np.concatenate(column) for column in zip(*parts))
     return Rated(tops[kept], logits, sides[kept], features[kept])
+
+
+def _gated(voxels: Voxels, tops: Candidates, model: Model) -> Candidates:
+    logits = np.empty(len(tops), np.float32)
+    for rows in batches(len(tops), 8192):
+        logits[rows] = model.gate(glance(voxels, tops[rows]).T)[:, 0]
+    return tops[logits > _LEAST_GATE]
 
 
 def _screened(voxels: Voxels, tops: Candidates, model: Model) -> tuple[Candidates, np.ndarray, np.ndarray, np.ndarray]:

@@ -6,7 +6,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from ..canopy import fill_by_idw
+from ..canopy import fill_by_idw, highest_points
 from ..grid import NEIGHBOURS, Frame, Grid, shifted
 from ..points import Points, batches, cell_maximum
 
@@ -67,15 +67,18 @@ def slice_position(height: np.ndarray) -> np.ndarray:
     return np.minimum(np.float32(36) * np.log(1 + np.maximum(height, 0) * np.float32(0.05)), np.float32(_SLICES - 1))
 
 
-def voxelise(points: Points, heights: np.ndarray) -> tuple[Voxels, Candidates]:
-    """Bin the points, and find every return that has clear air around and above it."""
+def voxelise(points: Points, heights: np.ndarray, chm: Grid | None = None) -> tuple[Voxels, Candidates]:
+    """Bin the points, and find every return that has clear air around and above it.
+
+    `chm` saves work, if it holds the highest points in cells of `CELL`.
+    """
     frame = Frame.covering(points.box.grown(MARGIN * CELL), CELL)
     cells = points.cells(frame)
-    highest = cell_maximum(cells, heights, frame.rows * frame.cols)
-    slices = _slices(points, heights, cells, highest, frame)
-    columns = _columns(cells, slices, len(highest)).reshape(frame.shape)
-    highest[np.isinf(highest)] = np.nan
-    top = fill_by_idw(Grid(np.maximum(highest, 0).reshape(frame.shape), frame)).values
+    chm = fill_by_idw(highest_points(points, heights, frame)) if chm is None else chm
+    top = np.full(frame.shape, np.nan, np.float32)
+    top[frame.span(chm.frame.box)] = np.maximum(chm.values, 0)
+    slices = _slices(points, heights, cells, top.ravel(), frame)
+    columns = _columns(cells, slices, top.size).reshape(frame.shape)
     surface = _around(np.minimum, _around(np.maximum, np.nan_to_num(top)))
     voxels = Voxels(frame, top, surface, _around(np.add, surface) / np.float32(9), columns, _bit_counts(columns))
     return voxels, _candidates(voxels, cells, slices, heights)

@@ -91,7 +91,7 @@ class Call:
         return str(self._get("String", key)).strip() if self.given(key) else ""
 
     def fields(self, key: str) -> list[str]:
-        return list(self._get("Fields", key))
+        return list(self._get(compat.FIELD_NAMES, key))
 
     def file(self, key: str) -> str:
         """Read the path of an input file; empty if it is not given."""

@@ -62,7 +62,7 @@ def write_mosaic(path: str, pieces: Sequence[Piece], reference: Reference, unit:
             band.WriteRaster(col, row, frame.cols, frame.rows, values.tobytes())
             dataset.FlushCache()
         del band, dataset
-        _check_whole(path)
+        _check_whole(path, whole.span(frame.box))
 
 
 def write_grid(path: str, grid: Grid, reference: Reference, unit: str = "m") -> None:
@@ -75,13 +75,22 @@ def write_image(path: str, bands: Sequence[Grid], reference: Reference) -> None:
         dataset = _create(path, frame, reference, len(bands), bands[0].values.dtype)
         dataset.WriteRaster(0, 0, frame.cols, frame.rows, b"".join(band.values.tobytes() for band in bands))
         del dataset
-        _check_whole(path)
+        _check_whole(path, frame.span(frame.box))
 
 
-def _check_whole(path: str) -> None:
-    """GDAL can leave a block unwritten on a full disk without a word, and go on."""
+def _check_whole(path: str, last: tuple[slice, slice]) -> None:
+    """GDAL can leave a block unwritten on a full disk without a word. `last` spans the cells written last."""
+    blocks = itertools.product(*(range(span.start // _BLOCK, (span.stop - 1) // _BLOCK + 1) for span in last))
     if gdal.GetLastErrorType() >= gdal.CE_Failure:
         raise OSError(errno.ENOSPC, gdal.GetLastErrorMsg())
+    dataset, size = gdal.Open(path), os.path.getsize(path)
+    band = dataset.GetRasterBand(1)
+    for row, col in blocks:
+        start, length = (
+            int(band.GetMetadataItem(f"BLOCK_{key}_{col}_{row}", "TIFF") or 0) for key in ("OFFSET", "SIZE")
+        )
+        if start + length > size:
+            raise OSError(errno.ENOSPC, "The file ends before its last block")
 
 
 def _create(path: str, frame: Frame, reference: Reference, bands: int, kind: np.dtype) -> gdal.Dataset:

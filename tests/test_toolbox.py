@@ -55,6 +55,7 @@ def test_the_plugin_loads_twice_without_the_heavy_packages():
 import sys
 from qgis.core import QgsApplication
 application = QgsApplication([], False)
+before = set(sys.modules)
 import lidartrees
 for _ in range(2):
     plugin = lidartrees.classFactory(None)
@@ -63,7 +64,7 @@ for _ in range(2):
     assert len(model.destinationParameterDefinitions()) == 4
     plugin.unload()
     assert application.processingRegistry().providerById("lidartrees") is None
-print(sorted({"numpy", "scipy", "laspy", "osgeo"} & set(sys.modules)))
+print(sorted({"numpy", "scipy", "laspy", "osgeo"} & set(sys.modules) - before))
 """
     assert subprocess.check_output([sys.executable, "-c", code], text=True).strip() == "[]"
 

@@ -16,6 +16,9 @@ from .plots import SHARED
 ROOT = Path(__file__).resolve().parents[1]
 BUILD = ROOT / "build" / "benchmarks"
 
+# An installed plugin has its bytecode cached.
+os.environ.pop("PYTHONDONTWRITEBYTECODE", None)
+
 _DECODE = "import laspy, sys\nwith laspy.open(sys.argv[1]) as f:\n  for _ in f.chunk_iterator(1_000_000): pass"
 
 

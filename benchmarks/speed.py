@@ -15,12 +15,13 @@ def detect(source: object, method: int, repeats: int = 1) -> Cost:
 
 
 def main(methods: list[int]) -> None:
-    unit = floor()
-    print_row(("METHOD", "Seconds", "Floors", "Peak memory (GB)"), heading=True)
-    print_row(("The floor", f"{unit:.1f}", 1, ""))
+    print_row(("METHOD", "Seconds", "The floor", "Floors", "Peak memory (GB)"), heading=True)
     for method in methods:
-        seconds, gigabytes = detect(survey(), method, repeats=3 if method < 2 else 1)
-        print_row((f"{method} {METHODS[method]}", f"{seconds:.1f}", f"{seconds / unit:.1f}", f"{gigabytes:.2f}"))
+        # A shared machine changes its pace, so each run has its own floor.
+        runs = [(floor(1), *detect(survey(), method)) for _ in range(5 if method < 2 else 1)]
+        unit, seconds, _ = sorted(runs, key=lambda run: run[1] / run[0])[len(runs) // 2]
+        times = (f"{value:.1f}" for value in (seconds, unit, seconds / unit))
+        print_row((f"{method} {METHODS[method]}", *times, f"{max(run[2] for run in runs):.2f}"))
 
 
 if __name__ == "__main__":

@@ -14,7 +14,7 @@ from .voxels import CELL, Candidates, Voxels
 
 # A tree is a likely stem or a likely crown. The logit of a crown is lower for the same evidence,
 # because the judge also asks that its outline be right.
-_LEAST_STEM, _LEAST_CROWN = -0.2, -0.7
+_LEAST_STEM, _LEAST_CROWN = -0.3, -0.7
 # The gate then loses about one tree in two hundred.
 _LEAST_GATE = -2.6
 

@@ -12,10 +12,12 @@ from osgeo import gdal
 
 from ..core.errors import InputError
 from ..core.grid import Box, Frame, Grid
+from ..core.points import batches
 from .reference import FOOT, US_FOOT, Reference, could_be_degrees, degrees_error
 
 #: A hundred times a 20,000 x 20,000 raster.
 MOST_CELLS = 40_000_000_000
+_SAMPLED_AT_ONCE = 4096
 GDAL_TYPES = {"uint8": gdal.GDT_Byte, "int32": gdal.GDT_Int32, "float32": gdal.GDT_Float32}
 
 _UNITS = {
@@ -102,11 +104,17 @@ class RasterFile:
             return Grid(self._values(warped, 1, (0, 0, frame.cols, frame.rows)), frame)
 
     def sample(self, size: int = 512) -> np.ndarray:
-        """Return the valid values among at most `size` x `size` cells spread over the raster."""
-        shape = min(self.frame.rows, size), min(self.frame.cols, size)
-        with _opened(self.path) as dataset:
-            values = self._values(dataset, self.band, (0, 0, self.frame.cols, self.frame.rows), shape)
-        return values[~np.isnan(values)]
+        """Return the valid values among about `size` x `size` cells spread over the raster."""
+        parts = []
+        # Opening the file for each window keeps GDAL from caching all of it.
+        for rows in batches(self.frame.rows, _SAMPLED_AT_ONCE):
+            for cols in batches(self.frame.cols, _SAMPLED_AT_ONCE):
+                down, across = rows.stop - rows.start, cols.stop - cols.start
+                high, wide = (-(-n * min(size, of) // of) for n, of in zip((down, across), self.frame.shape))
+                with _opened(self.path) as dataset:
+                    values = self._values(dataset, self.band, (cols.start, rows.start, across, down), (high, wide))
+                parts.append(values[~np.isnan(values)])
+        return np.concatenate(parts)
 
     def _values(
         self, dataset: gdal.Dataset, number: int, window: tuple[int, ...], shape: tuple[int, int] | None = None

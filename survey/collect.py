@@ -26,6 +26,9 @@ from .together import together
 #: The column that leads from a result back to the row of `Job.tops` that it came from.
 TOP_ROW = "_top"
 
+# Crowns are large, so a row of tiles is written in strips. Each strip reads the row again.
+_TREES_IN_A_STRIP, _MOST_STRIPS = 30_000, 32
+
 
 def write_trees(
     job: Job, outputs: Outputs, results: Mapping[Key, Result], ids: dict[Key, np.ndarray], threads: int
@@ -41,21 +44,22 @@ def write_trees(
     }
     empty = Trees({name: np.zeros(0, kind) for name, kind in {"x": float, "y": float, **fields}.items()})  # type: ignore[call-overload]
     count, kept_trees, kept_outlines = 0, [empty], [Polygons.of([])]
-    for sizes, trees, outlines in _rows(results):
+    for sizes, trees in _rows(results):
         order = trees.position_order()
         numbers = (count + 1 + np.argsort(order)).astype(np.int32)
         trees = _completed(trees, job.tops, numbers, empty)
         if outputs.cloud:
             ids.update(zip(sizes, np.split(trees["tree_id"], np.cumsum(list(sizes.values()))[:-1])))
-        trees, outlines = trees.take(order), outlines and outlines.take(order)
         count += len(trees)
-        if POINTS in writers:
-            writers[POINTS].add(trees)
-        if POLYGONS in writers and outlines:
-            writers[POLYGONS].add(outlines.plus(**trees.columns))
-        if outputs.keep:
-            kept_trees.append(trees)
-            kept_outlines += [outlines] if outlines else []
+        for rows in np.array_split(order, min(len(order) // _TREES_IN_A_STRIP + 1, _MOST_STRIPS)):
+            strip, outlines = trees.take(rows), _outlines(results, sizes, rows)
+            if POINTS in writers:
+                writers[POINTS].add(strip)
+            if POLYGONS in writers and outlines:
+                writers[POLYGONS].add(outlines.plus(**strip.columns))
+            if outputs.keep:
+                kept_trees.append(strip)
+                kept_outlines += [outlines] if outlines else []
     together([writer.finish for writer in writers.values()], threads)
     if not outputs.keep:
         return Summary(count)
@@ -100,7 +104,7 @@ def write_cloud(outputs: Outputs, plan: Plan, ids: Mapping[Key, np.ndarray], fol
         path.unlink()
 
 
-def _rows(results: Mapping[Key, Result]) -> Iterator[tuple[dict[Key, int], Trees, Polygons | None]]:
+def _rows(results: Mapping[Key, Result]) -> Iterator[tuple[dict[Key, int], Trees]]:
     """Yield the trees of each row of tiles from north to south, with the count from each tile."""
     for _, keys in itertools.groupby(sorted(results, key=lambda key: (-key[1], key[0])), lambda key: key[1]):
         found = {}
@@ -109,13 +113,19 @@ def _rows(results: Mapping[Key, Result]) -> Iterator[tuple[dict[Key, int], Trees
             if (stored := results[key].trees()) is not None:
                 found[key] = stored
         if found:
-            outlines = [outline for _, outline in found.values() if outline]
-            trees = Trees.joined([trees for trees, _ in found.values()])
-            yield (
-                {key: len(own) for key, (own, _) in found.items()},
-                trees,
-                Polygons.joined(outlines) if outlines else None,
-            )
+            yield {key: len(own) for key, own in found.items()}, Trees.joined(list(found.values()))
+
+
+def _outlines(results: Mapping[Key, Result], sizes: Mapping[Key, int], rows: np.ndarray) -> Polygons | None:
+    """Return the crowns of some trees of a row of tiles, in the order of `rows`."""
+    ordered, start, parts = np.sort(rows), 0, []
+    for key, size in sizes.items():
+        checkpoint()
+        own = ordered[slice(*np.searchsorted(ordered, [start, start + size]))] - start
+        if len(own) and (part := results[key].outlines(own)):
+            parts.append(part)
+        start += size
+    return Polygons.joined(parts).take(np.searchsorted(ordered, rows)) if parts else None
 
 
 def _completed(trees: Trees, tops: Trees | None, numbers: np.ndarray, schema: Trees) -> Trees:

@@ -89,16 +89,20 @@ class Result:
         except (OSError, ValueError, KeyError, zipfile.BadZipFile):
             return None
 
-    def trees(self) -> tuple[Trees, Polygons | None] | None:
+    def trees(self) -> Trees | None:
         if not self._columns:
             return None
         with np.load(self._path) as stored:
-            trees = Trees({name: stored[f"column_{index}"] for index, name in enumerate(self._columns)})
+            return Trees({name: stored[f"column_{index}"] for index, name in enumerate(self._columns)})
+
+    def outlines(self, rows: np.ndarray) -> Polygons | None:
+        """Return the crowns of these rows of `trees`, if there are crowns."""
+        with np.load(self._path) as stored:
             if "wkb" not in stored:
-                return trees, None
-            data, ends = stored["wkb"].tobytes(), stored["wkb_ends"].tolist()
-            shapes = [data[start:end] for start, end in zip([0, *ends], ends)]
-            return trees, Polygons(object_array(shapes), stored["boxes"])
+                return None
+            data, ends = stored["wkb"].data, np.append(0, stored["wkb_ends"])
+            shapes = [bytes(data[start:end]) for start, end in zip(ends[rows].tolist(), ends[rows + 1].tolist())]
+            return Polygons(object_array(shapes), stored["boxes"][rows])
 
     def pieces(self, raster: str) -> list[Piece]:
         return [(Frame(*frame), partial(self._read, key)) for name, key, *frame in self._frames if name == raster]

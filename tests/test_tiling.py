@@ -54,6 +54,14 @@ def test_trees_are_numbered_from_north_to_south(strips):
     assert trees["tree_id"][np.lexsort((trees.x, -trees.y))].tolist() == list(range(1, len(trees) + 1))
 
 
+def test_trees_written_in_strips_keep_their_crowns(strips, monkeypatch):
+    whole = detect_trees(strips, method=0, tile_size=30)
+    monkeypatch.setattr("lidartrees.survey.collect._TREES_IN_A_STRIP", 7)
+    parts = detect_trees(strips, method=0, tile_size=30)
+    assert_same_trees(whole.trees, parts.trees)
+    assert parts.outlines.areas() == pytest.approx(parts.trees["crown_area"])
+
+
 def test_each_file_is_decoded_once(strips, monkeypatch):
     opened, records = [], LasFile.records
     monkeypatch.setattr(LasFile, "records", lambda file, **kw: opened.append(file.path) or records(file, **kw))

@@ -2,6 +2,7 @@
 
 from __future__ import annotations
 
+import itertools
 from collections.abc import Iterator
 from typing import Any
 
@@ -29,6 +30,8 @@ from . import compat
 # Steps find these fields by name in any case, and as numbers even if they are stored as text.
 _NUMBERS = (*CROWN_FIELDS, "crown_base", "confidence", "conifer", "dbh", "volume", "agb")
 _TEXTS = ("species", "stratum", "plot")
+# Python objects take ten times the memory of the columns that they become.
+_ROWS_AT_ONCE = 50_000
 
 
 def qgis_crs(reference: Reference) -> QgsCoordinateReferenceSystem:
@@ -42,13 +45,17 @@ def has_polygons(source: Any) -> bool:
 def read_points(
     source: Any, reference: Reference, transforms: QgsCoordinateTransformContext, monitor: Monitor
 ) -> Trees:
-    rows, places, polygons = [], [], has_polygons(source)
-    for geometry, attributes in _features(source, reference, transforms, monitor):
-        point = (geometry.makeValid().pointOnSurface() if polygons else geometry).vertexAt(0)
-        places.append((point.x(), point.y()))
-        rows.append(attributes)
-    x, y = np.round(np.reshape(places, (-1, 2)).T * reference.xy_unit, 6)
-    return Trees({**_columns(source, rows), "x": x, "y": y})
+    features, polygons, parts = _features(source, reference, transforms, monitor), has_polygons(source), []
+    while True:
+        rows, places = [], []
+        for geometry, attributes in itertools.islice(features, _ROWS_AT_ONCE):
+            point = (geometry.makeValid().pointOnSurface() if polygons else geometry).vertexAt(0)
+            places.append((point.x(), point.y()))
+            rows.append(attributes)
+        x, y = np.round(np.reshape(places, (-1, 2)).T * reference.xy_unit, 6)
+        parts.append(Trees({**_columns(source, rows), "x": x, "y": y}))
+        if len(rows) < _ROWS_AT_ONCE:
+            return Trees.joined(parts)
 
 
 def read_z(source: Any) -> np.ndarray | None:

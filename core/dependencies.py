@@ -7,7 +7,6 @@ import importlib.util
 import os
 import sys
 from collections.abc import Iterable
-from importlib import metadata
 from typing import Any
 
 from .errors import InputError
@@ -38,6 +37,8 @@ def missing(modules: Iterable[str]) -> list[str]:
 
 def install_advice(modules: list[str], platform: str = sys.platform) -> str:
     """Name the missing modules and the command that installs them on this platform."""
+    from importlib import metadata  # Slow, and QGIS loads this module at its start.
+
     names = [_PACKAGES.get(module, module) for module in modules]
     # Pinning the numpy in use stops pip from bringing another, which would break GDAL and scipy.
     try:

@@ -20,7 +20,8 @@ from .measure import BUILD, Cost, algorithm, print_row, survey
 from .speed import detect
 
 _LOAD = """
-import time
+import os, time
+os.environ["QT_QPA_PLATFORM"] = "offscreen"
 from qgis.core import QgsApplication
 application = QgsApplication([], False)
 began = time.perf_counter()
@@ -72,7 +73,8 @@ def main() -> None:
     show("20,000 x 20,000 CHM: watershedcrowns", crowns)
     delays = [seconds_to_cancel(method, after) for method in range(len(METHODS)) for after in (1.5, 4.5, 6)]
     print(f"Longest wait for a cancel: {np.max(delays):.1f} s")
-    print(f"Loading the plugin: {subprocess.check_output([sys.executable, '-c', _LOAD], text=True).strip()} s")
+    loads = [float(subprocess.check_output([sys.executable, "-c", _LOAD])) for _ in range(5)]
+    print(f"Loading the plugin: {np.median(loads):.2f} s")
 
 
 if __name__ == "__main__":

@@ -81,6 +81,10 @@ class Frame:
         col = np.floor((x - self.west) * (1 / self.dx) + _NUDGE).astype(np.intp)
         return row, col
 
+    def flat_cells_under(self, fine: Frame) -> np.ndarray:
+        """Return `flat_cells` of the centre of each cell of a finer frame, flattened."""
+        return self.flat_cells(*np.broadcast_arrays(*fine.centres(*np.ogrid[: fine.rows, : fine.cols]))).ravel()
+
     def flat_cells(self, x: np.ndarray, y: np.ndarray) -> np.ndarray:
         """Return the index into the flattened raster of each point, which must lie inside."""
         row, col = self.cells(x, y)

@@ -14,7 +14,6 @@ from osgeo import gdal
 from ..core.cancel import checkpoint
 from ..core.errors import InputError
 from ..core.grid import Box, Frame, Grid
-from .rasters import GDAL_TYPES
 from .reference import Reference
 from .staging import writing_through_gdal
 
@@ -23,6 +22,7 @@ Piece = tuple[Frame, Callable[[], np.ndarray]]
 
 _BLOCK, _BATCH = 512, 2048
 _MOST_BLOCKS = 20_000_000
+_GDAL_TYPES = {"uint8": gdal.GDT_Byte, "int32": gdal.GDT_Int32, "float32": gdal.GDT_Float32}
 
 
 def check_raster_path(path: str) -> None:
@@ -44,8 +44,7 @@ def write_mosaic(path: str, pieces: Sequence[Piece], reference: Reference, unit:
         raise InputError(f"One raster over these points would have {rows:,} x {cols:,} cells. Set an area of interest.")
     batches: dict[tuple[int, int], list[Piece]] = defaultdict(list)
     for piece in pieces:
-        ranges = (range(span.start // _BATCH, (span.stop - 1) // _BATCH + 1) for span in whole.span(piece[0].box))
-        for row, col in itertools.product(*ranges):
+        for row, col in _squares(whole.span(piece[0].box), _BATCH):
             batches[row * _BATCH, col * _BATCH].append(piece)
     nodata = np.nan if kind.kind == "f" else 0
     with writing_through_gdal(path):
@@ -78,14 +77,18 @@ def write_image(path: str, bands: Sequence[Grid], reference: Reference) -> None:
         _check_whole(path, frame.span(frame.box))
 
 
+def _squares(spans: tuple[slice, slice], side: int) -> list[tuple[int, ...]]:
+    """Return the row and the column of each square of `side` cells that these cells reach into."""
+    return list(itertools.product(*(range(span.start // side, (span.stop - 1) // side + 1) for span in spans)))
+
+
 def _check_whole(path: str, last: tuple[slice, slice]) -> None:
     """GDAL can leave a block unwritten on a full disk without a word. `last` spans the cells written last."""
-    blocks = itertools.product(*(range(span.start // _BLOCK, (span.stop - 1) // _BLOCK + 1) for span in last))
     if gdal.GetLastErrorType() >= gdal.CE_Failure:
         raise OSError(errno.ENOSPC, gdal.GetLastErrorMsg())
     dataset, size = gdal.Open(path), os.path.getsize(path)
     band = dataset.GetRasterBand(1)
-    for row, col in blocks:
+    for row, col in _squares(last, _BLOCK):
         start, length = (
             int(band.GetMetadataItem(f"BLOCK_{key}_{col}_{row}", "TIFF") or 0) for key in ("OFFSET", "SIZE")
         )
@@ -97,7 +100,7 @@ def _create(path: str, frame: Frame, reference: Reference, bands: int, kind: np.
     check_raster_path(path)
     options = ["TILED=YES", f"BLOCKXSIZE={_BLOCK}", f"BLOCKYSIZE={_BLOCK}", "SPARSE_OK=YES", "BIGTIFF=IF_SAFER"]
     options += ["COMPRESS=DEFLATE", "ZLEVEL=1", f"PREDICTOR={3 if kind.kind == 'f' else 2}"]
-    dataset = gdal.GetDriverByName("GTiff").Create(path, frame.cols, frame.rows, bands, GDAL_TYPES[kind.name], options)
+    dataset = gdal.GetDriverByName("GTiff").Create(path, frame.cols, frame.rows, bands, _GDAL_TYPES[kind.name], options)
     dataset.SetGeoTransform(
         [value / reference.xy_unit for value in (frame.west, frame.dx, 0, frame.north, 0, -frame.dy)]
     )

@@ -18,7 +18,6 @@ from .reference import FOOT, US_FOOT, Reference, could_be_degrees, degrees_error
 #: A hundred times a 20,000 x 20,000 raster.
 MOST_CELLS = 40_000_000_000
 _SAMPLED_AT_ONCE = 4096
-GDAL_TYPES = {"uint8": gdal.GDT_Byte, "int32": gdal.GDT_Int32, "float32": gdal.GDT_Float32}
 
 _UNITS = {
     **dict.fromkeys(("m", "metre", "meter", "metres", "meters", "1"), 1.0),

@@ -69,7 +69,7 @@ class Foliage:
             key = cell.take(skin) + points.single[rows].take(skin) * voxels.top.size
             parts.append((key.astype(np.int32), points.brightness[rows].take(skin)))
         key, level = map(np.concatenate, zip(*parts))
-        block = blocks.flat_cells(*np.broadcast_arrays(*frame.centres(*np.ogrid[: frame.rows, : frame.cols]))).ravel()
+        block = blocks.flat_cells_under(frame)
         # These are sums of whole numbers, so the order of the points cannot show.
         cells, nearby = [], []
         for weights in (None, level, np.square(level, dtype=np.uint16)):

@@ -87,7 +87,7 @@ def voxelise(points: Points, heights: np.ndarray, chm: Grid | None = None) -> tu
 def _slices(points: Points, heights: np.ndarray, cells: np.ndarray, highest: np.ndarray, frame: Frame) -> np.ndarray:
     """Return each point's slice. A point lost to thinning takes that of its cell's highest, plus `_SLICES`."""
     blocks = Frame.covering(frame.box, _THINNING_BLOCK)
-    block = blocks.flat_cells(*np.broadcast_arrays(*frame.centres(*np.ogrid[: frame.rows, : frame.cols]))).ravel()
+    block = blocks.flat_cells_under(frame)
     count = np.bincount(block, np.bincount(cells, minlength=len(block)))
     share = (DENSEST * blocks.cell_area / np.maximum(count, 1)).astype(np.float32).take(block)
     slices = np.empty(len(cells), np.uint8)
